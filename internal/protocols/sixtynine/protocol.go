@@ -1,0 +1,55 @@
+// Package sixtynine describes SixtyNine to the commands.
+package sixtynine
+
+import (
+	"time"
+
+	"example.com/conform/impl/engine"
+	"example.com/conform/impl/sixtynine"
+	"example.com/conform/impl/sixtynine/wire"
+	"example.com/conform/internal/dissect"
+	"example.com/conform/internal/protocol"
+)
+
+// The keys of the settings.
+const (
+	SetContentName    = "content-name"
+	SetMaxClients     = "max-clients"
+	SetMaxFrame       = "max-frame"
+	SetConnectTimeout = "connect-timeout"
+)
+
+// Protocol is SixtyNine.
+var Protocol = &protocol.Protocol{
+	Name:       "sixtynine",
+	Title:      "SixtyNine",
+	Transports: []protocol.Transport{protocol.TCP},
+	// The original's 530 is a privileged port.
+	Port: 5300,
+	Settings: []protocol.Setting{
+		{Key: SetContentName, Default: string(wire.Payload), Choices: []string{string(wire.Payload), string(wire.PayloadContent)}, Help: "the property that holds a message's content"},
+		{Key: SetMaxClients, Default: sixtynine.DefaultMaxClients, Min: 16, Help: "the clients that hold an id on a relay"},
+		{Key: SetMaxFrame, Default: wire.DefaultMaxFrame, Min: 2048, Max: 16 << 20, Help: "the longest frame, in bytes after the length"},
+		{Key: SetConnectTimeout, Default: sixtynine.DefaultHandshakeTimeout, Min: time.Millisecond, Help: "how long a client waits for the relay's INIT"},
+	},
+	Start:        start,
+	Can:          can,
+	Typed:        typed,
+	NewDissector: func(string) dissect.Dissector { return &dissector{} },
+	Layers:       layers,
+	Vectors:      goldenVectors,
+	RandomVector: randomVector,
+}
+
+func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
+	config := sixtynine.Config{
+		ContentName:      wire.ContentName(o.Settings.Text(SetContentName)),
+		MaxClients:       o.Settings.Int(SetMaxClients),
+		MaxFrame:         o.Settings.Int(SetMaxFrame),
+		HandshakeTimeout: o.Settings.Duration(SetConnectTimeout),
+	}
+	if o.Role == protocol.Client {
+		return &client{host: host, config: config, emit: o.Emit}, nil
+	}
+	return startServer(host, config, o)
+}
