@@ -47,6 +47,9 @@ type Shard struct {
 	// Selection is a digest of the specs that the shards share out, and Total their number.
 	Selection string `json:"selection"`
 	Total     int    `json:"total"`
+	// Suspect lists the known failures that are stale if the specs of the other
+	// shards pass. A glob can span shards, so only merging can tell.
+	Suspect []Stale `json:"suspect,omitempty"`
 }
 
 // Stale is an entry of the known-failure list that has to go.
@@ -114,7 +117,7 @@ type Spec struct {
 type Timing struct {
 	Name      string    `json:"name"`
 	Min       float64   `json:"min"` // seconds, as are the rest
-	Max       float64   `json:"max"`
+	Max       float64   `json:"max"` // 0 if there is no upper bound
 	Intervals []float64 `json:"intervals"`
 }
 

@@ -64,6 +64,7 @@ func (o Outputs) Write(r *Report) error {
 	errs := []error{
 		writeFile(o.JSON, r.writeJSON),
 		writeFile(o.JUnit, func(w io.Writer) error { return writeJUnit(w, r) }),
+		writeFile(o.HTML, r.writeHTML),
 	}
 	if o.Pcap != "" {
 		errs = append(errs, r.writeCaptures(o.Pcap))
