@@ -34,6 +34,7 @@ It names the rule that is broken, shows the packets, and prints a command that r
 
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		newMergeCommand(),
 		// one line a command
 	}
 }
