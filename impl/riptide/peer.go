@@ -116,6 +116,10 @@ func (p *Peer) Send(m Message) (uint16, error) {
 	return p.send(out)
 }
 
+// Drop ends the connection as a poor one, without telling the peer. It is for
+// an application that cannot wait after [ErrBacklog].
+func (p *Peer) Drop() { p.end.drop(p, wire.PoorConnection) }
+
 func (m Message) onWire() (wire.Message, error) {
 	if int(m.Mode) >= len(modeTypes) {
 		return wire.Message{}, fmt.Errorf("riptide: unknown mode %d", m.Mode)
