@@ -9,6 +9,7 @@ import (
 	"example.com/conform/impl/engine"
 	"example.com/conform/internal/dissect"
 	"example.com/conform/internal/driven"
+	"example.com/conform/internal/sim"
 	"example.com/conform/vectors"
 )
 
@@ -60,6 +61,14 @@ type Protocol struct {
 	// the reference, on real sockets and on a simulated host. Both may be nil.
 	OnSockets func(Transport) engine.Network
 	OnSim     func(Transport, engine.Host) engine.Host
+
+	// Sim plays one seed of `conform sim`. Of the options, only Dialect,
+	// Transport and Settings are set.
+	Sim func(*sim.World, Options) error
+	// MovePort is for a protocol whose server sends its client to another port,
+	// and is otherwise nil. If a datagram from the server names that port, it
+	// overwrites it with what replace returns, so that `conform proxy` stays in between.
+	MovePort func(datagram []byte, replace func(port uint16) uint16)
 
 	// NewDissector returns a decoder of traffic. An empty dialect means that it
 	// is not known: the dissector works it out or takes the default.
