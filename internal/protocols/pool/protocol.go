@@ -11,6 +11,9 @@ import (
 	"example.com/conform/internal/protocol"
 )
 
+// port is the original server's.
+const port = 5140
+
 // The keys of the settings.
 const (
 	SetMaxPools      = "max-pools"
@@ -26,7 +29,7 @@ var Protocol = &protocol.Protocol{
 	Title:      "Pool",
 	Dialects:   []string{wire.Detail.String(), wire.Summary.String()},
 	Transports: []protocol.Transport{protocol.UDP},
-	Port:       5140,
+	Port:       port,
 	Settings: []protocol.Setting{
 		{Key: SetMaxPools, Default: pool.DefaultMaxPools, Min: 4, Max: 120, Help: "a server's live pools, counting pool 0"},
 		{Key: SetMaxClients, Default: pool.DefaultMaxClients, Min: 16, Help: "the addresses that a server gives an id"},
@@ -41,6 +44,7 @@ var Protocol = &protocol.Protocol{
 	Layers:       layers,
 	Vectors:      goldenVectors,
 	RandomVector: randomVector,
+	Sim:          play,
 }
 
 // Dialect returns the dialect with a name from [Protocol], or else the default.
@@ -49,8 +53,8 @@ func Dialect(name string) wire.Dialect {
 	return d
 }
 
-func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
-	config := pool.Config{
+func configOf(o protocol.Options) pool.Config {
+	return pool.Config{
 		Dialect:       Dialect(o.Dialect),
 		MaxPools:      o.Settings.Int(SetMaxPools),
 		MaxClients:    o.Settings.Int(SetMaxClients),
@@ -58,6 +62,10 @@ func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
 		RetryInterval: o.Settings.Duration(SetRetryInterval),
 		Attempts:      o.Settings.Int(SetAttempts),
 	}
+}
+
+func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
+	config := configOf(o)
 	if o.Role == protocol.Client {
 		return &client{host: host, config: config, emit: o.Emit}, nil
 	}

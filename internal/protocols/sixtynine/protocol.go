@@ -11,6 +11,9 @@ import (
 	"example.com/conform/internal/protocol"
 )
 
+// port stands in for the original relay's 530, which takes privileges.
+const port = 5300
+
 // The keys of the settings.
 const (
 	SetContentName    = "content-name"
@@ -24,8 +27,7 @@ var Protocol = &protocol.Protocol{
 	Name:       "sixtynine",
 	Title:      "SixtyNine",
 	Transports: []protocol.Transport{protocol.TCP},
-	// The original's 530 is a privileged port.
-	Port: 5300,
+	Port:       port,
 	Settings: []protocol.Setting{
 		{Key: SetContentName, Default: string(wire.Payload), Choices: []string{string(wire.Payload), string(wire.PayloadContent)}, Help: "the property that holds a message's content"},
 		{Key: SetMaxClients, Default: sixtynine.DefaultMaxClients, Min: 16, Help: "the clients that hold an id on a relay"},
@@ -39,15 +41,20 @@ var Protocol = &protocol.Protocol{
 	Layers:       layers,
 	Vectors:      goldenVectors,
 	RandomVector: randomVector,
+	Sim:          play,
 }
 
-func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
-	config := sixtynine.Config{
+func configOf(o protocol.Options) sixtynine.Config {
+	return sixtynine.Config{
 		ContentName:      wire.ContentName(o.Settings.Text(SetContentName)),
 		MaxClients:       o.Settings.Int(SetMaxClients),
 		MaxFrame:         o.Settings.Int(SetMaxFrame),
 		HandshakeTimeout: o.Settings.Duration(SetConnectTimeout),
 	}
+}
+
+func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
+	config := configOf(o)
 	if o.Role == protocol.Client {
 		return &client{host: host, config: config, emit: o.Emit}, nil
 	}
