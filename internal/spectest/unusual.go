@@ -1,0 +1,31 @@
+package spectest
+
+import (
+	"net/netip"
+	"time"
+)
+
+// GameLoop is a correct peer that looks at its sockets and timers only every 50 ms.
+var GameLoop = Fault{Name: "game loop", Tamper: func(p *Peer) {
+	const tick = 50 * time.Millisecond
+	p.hold(func(age time.Duration) time.Duration { return (tick - age%tick) % tick })
+}}
+
+// Stuttering is a correct peer that is stopped for 200 ms of every 1.3 s.
+var Stuttering = Fault{Name: "stuttering", Tamper: func(p *Peer) {
+	const period, from, to = 1300 * time.Millisecond, 30 * time.Millisecond, 230 * time.Millisecond
+	p.hold(func(age time.Duration) time.Duration {
+		if at := age % period; at >= from && at < to {
+			return to - at
+		}
+		return 0
+	})
+}}
+
+// hold keeps input and timers waiting for as long as wait says.
+func (p *Peer) hold(wait func(age time.Duration) time.Duration) {
+	began := p.Host.Now()
+	p.late = func(d time.Duration) time.Duration { return d + wait(p.Host.Now().Add(d).Sub(began)) }
+	p.In = func(packet Packet) { p.After(p.late(0), func() { packet.Pass(packet.Data) }) }
+	p.Closed = func(_ netip.AddrPort, tell func()) { p.After(p.late(0), tell) }
+}
