@@ -1,7 +1,6 @@
 package riptide
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -67,7 +66,7 @@ func (c *client) Do(verb string, args driven.Msg) (driven.Msg, error) {
 	}
 	switch verb {
 	case driven.Connect:
-		return nil, c.connect(cmd)
+		return nil, c.connect(args, cmd)
 	case driven.Set:
 		return nil, c.set(args, cmd, "echo")
 	case driven.Close:
@@ -84,12 +83,12 @@ func (c *client) Do(verb string, args driven.Msg) (driven.Msg, error) {
 	return nil, fmt.Errorf("%q on a client: %w", verb, driven.ErrUnsupported)
 }
 
-func (c *client) connect(cmd command) error {
-	ip, err := netip.ParseAddr(cmp.Or(cmd.Host, "127.0.0.1"))
-	if err != nil || cmd.Port == 0 {
-		return fmt.Errorf(`connect needs an IP address in "host" and a "port", not %q and %d`, cmd.Host, cmd.Port)
+func (c *client) connect(args driven.Msg, cmd command) error {
+	addr, err := protocol.ConnectAddr(args)
+	if err != nil {
+		return err
 	}
-	p, err := c.core.Connect(netip.AddrPortFrom(ip, cmd.Port), wire.Bytes(cmd.Payload))
+	p, err := c.core.Connect(addr, wire.Bytes(cmd.Payload))
 	if err == nil {
 		c.server = p
 		clear(c.own)

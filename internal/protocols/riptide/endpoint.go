@@ -32,8 +32,6 @@ type application struct {
 
 // command is the fields of any driven command.
 type command struct {
-	Host    string     `json:"host"`
-	Port    uint16     `json:"port"`
 	Name    string     `json:"name"`
 	Mode    string     `json:"mode"`
 	ID      uint16     `json:"id"`

@@ -58,7 +58,7 @@ func fieldsOf(d wire.Dialect, from wire.Side, m wire.Message, layout []wire.Fiel
 	if !whole {
 		return f
 	}
-	if m.Type == wire.Ack && (d.BitPacked() || f.Type == ackExtra) {
+	if m.Type == wire.Ack && d != wire.Notes {
 		f.Acked = &m.Acked
 	}
 	payload := driven.Hex(m.Payload.Bytes())

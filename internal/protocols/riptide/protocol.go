@@ -19,6 +19,9 @@ var Protocol = &protocol.Protocol{
 	Can:          can,
 	Typed:        typed,
 	NewDissector: newDissector,
+	Layers:       layers,
+	Vectors:      goldenVectors,
+	RandomVector: randomVector,
 }
 
 // The capabilities that a driven target may list.
