@@ -27,10 +27,10 @@ func Line(s string) string {
 	if strings.Contains(s, "\x1b") {
 		s = colour.ReplaceAllString(s, "")
 	}
-	s = escape(s)
 	if strings.Contains(s, "::") {
 		s = workflowCommand.ReplaceAllString(s, `$1:\$2`)
 	}
+	s = escape(s)
 	if strings.Contains(s, "##") {
 		s = serviceMessage.ReplaceAllString(s, `$1\[`)
 	}

@@ -149,7 +149,7 @@ function packetRow(packet) {
 
 /**
  * A delayed packet slopes down to where it arrived, a dropped one stops at a
- * cross, and a duplicated one forks.
+ * cross, and the extra copy of a duplicated one has two heads.
  * @param {Row[]} rows
  * @returns {SVGElement[]}
  */
@@ -162,9 +162,9 @@ function arrows(rows) {
     if (!packet) return [];
     const [from, to, way] = packet.target ? [right, left, -1] : [left, right, 1];
     const y = ys[i];
-    /** @type {(end: number) => string} */
-    const head = (end) => `M${to - 8 * way} ${end - 4}L${to} ${end}L${to - 8 * way} ${end + 4}`;
     let end = y;
+    /** @type {(x: number) => string} */
+    const head = (x) => `M${x - 8 * way} ${end - 4}L${x} ${end}L${x - 8 * way} ${end + 4}`;
     if (packet.delay >= 0.001) {
       let last = i;
       while (last + 1 < rows.length && rows[last + 1].time < packet.time + packet.delay) last++;
@@ -174,13 +174,12 @@ function arrows(rows) {
     const bend = from + 0.86 * (to - from);
     const stop = from + 0.62 * (to - from);
     let shaft = `M${from} ${y}H${bend}L${to - 10 * way} ${end}H${to}`;
-    let tip = head(end);
+    let tip = head(to);
     if (packet.dropped) {
       shaft = `M${from} ${y}H${stop}`;
       tip = `M${stop - 4} ${y - 4}l8 8m0 -8l-8 8`;
     } else if (packet.duplicated) {
-      shaft += `M${to - 44 * way} ${y}L${to - 24 * way} ${end - 10}H${to}`;
-      tip += head(end - 10);
+      tip += head(to - 8 * way);
     }
     const tone = packet.blamed ? "fail" : packet.mishap && "changed";
     const group = makeSVG("g", { class: `${tone} ${packet.dropped ? "dropped" : ""}` });

@@ -1,0 +1,125 @@
+package report
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+// show runs a report through a console that writes to a file.
+func show(t *testing.T, r *Report, prepare func(*Console)) string {
+	t.Helper()
+	out, err := os.Create(filepath.Join(t.TempDir(), "console"))
+	must(t, err)
+	c := NewConsole(out)
+	c.on = false
+	if prepare != nil {
+		prepare(c)
+	}
+	c.Found(r.Target)
+	c.Begin(len(r.Specs))
+	for _, s := range r.Specs {
+		c.Running(s.ID)
+		c.Done(s)
+	}
+	c.End(r)
+	must(t, out.Close())
+	return readFile(t, out.Name())
+}
+
+func TestConsoleInAPipe(t *testing.T) {
+	const golden = "testdata/console.txt"
+	got := show(t, sample(), nil)
+	if *update {
+		must(t, os.WriteFile(golden, []byte(got), 0o666))
+	}
+	if want := strings.ReplaceAll(readFile(t, golden), "\r\n", "\n"); got != want {
+		t.Errorf("differs from %s (rewrite it with -update):\n%s", golden, got)
+	}
+}
+
+func TestLargeRunShowsEachFaultOnce(t *testing.T) {
+	r := &Report{}
+	for i := range smallRun {
+		failing := repeatDelivered()
+		failing.ID = fmt.Sprint("p/server/t/bad", i)
+		r.Specs = append(r.Specs, failing, passing(fmt.Sprint("p/server/t/good", i)))
+	}
+	text := show(t, r, nil)
+	wantNone(t, text, "PASS")
+	if shown, replays := strings.Count(text, "<== here"), strings.Count(text, "conform run"); shown != 1 || replays != smallRun {
+		t.Errorf("%d traces and %d replay commands, want 1 and %d", shown, replays, smallRun)
+	}
+	text = show(t, r, func(c *Console) { c.Verbose = true })
+	if passes, shown := strings.Count(text, "PASS"), strings.Count(text, "<== here"); passes != smallRun || shown != smallRun {
+		t.Errorf("verbose: %d passes and %d traces, want %d of each", passes, shown, smallRun)
+	}
+}
+
+func TestTerminalErasesItsProgressLine(t *testing.T) {
+	const columns = 50
+	text := show(t, sample(), func(c *Console) { c.columns = func() int { return columns } })
+	wantAll(t, text, "[3/9]")
+	for line := range strings.Lines(text) {
+		parts := strings.Split(line, "\r\x1b[K")
+		wantNone(t, parts[len(parts)-1], "/9]")
+		for _, erased := range parts[:len(parts)-1] {
+			if len([]rune(erased)) >= columns {
+				t.Errorf("%q would wrap, and so could not be erased", erased)
+			}
+		}
+	}
+	wantAll(t, text, repeatDelivered().Replay+"\n")
+}
+
+func TestSilentLogNamesWhatIsRunning(t *testing.T) {
+	var out strings.Builder
+	c := &Console{out: &out, tally: tally{}}
+	c.Begin(2)
+	c.Running("p/server/t/slow")
+	c.mu.Lock()
+	c.wrote = time.Time{}
+	c.mu.Unlock()
+	c.tick()
+	c.End(&Report{})
+	wantAll(t, out.String(), "[0/2]", "running p/server/t/slow\n")
+}
+
+func TestColourFollowsTheEnvironment(t *testing.T) {
+	for _, c := range []struct {
+		force, no string
+		want      bool
+	}{{"", "", false}, {"0", "", false}, {"1", "", true}, {"1", "1", false}} {
+		t.Setenv("FORCE_COLOR", c.force)
+		t.Setenv("NO_COLOR", c.no)
+		out, err := os.Create(filepath.Join(t.TempDir(), "console"))
+		must(t, err)
+		NewConsole(out).End(sample())
+		must(t, out.Close())
+		if got := strings.Contains(readFile(t, out.Name()), "\x1b["); got != c.want {
+			t.Errorf("FORCE_COLOR=%q NO_COLOR=%q: colour is %v", c.force, c.no, got)
+		}
+	}
+}
+
+func TestConsoleIsSafeForConcurrentUse(t *testing.T) {
+	var out strings.Builder
+	c := &Console{out: &out, tally: tally{}}
+	c.Begin(smallRun)
+	var wg sync.WaitGroup
+	for i := range smallRun {
+		wg.Go(func() {
+			c.Running(fmt.Sprint(i))
+			c.Done(passing(fmt.Sprint(i)))
+		})
+	}
+	wg.Wait()
+	c.End(&Report{})
+	if got := strings.Count(out.String(), "\nPASS "); got != smallRun || len(c.running) != 0 {
+		t.Errorf("%d lines, with %q still running", got, c.running)
+	}
+}
