@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"example.com/conform/internal/hextext"
 	"example.com/conform/internal/protocol"
@@ -35,6 +36,11 @@ func Read(path string) (vectors.File, error) {
 func parse(text []byte) (f vectors.File, err error) {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return f, errors.New("the file is empty")
+	}
+	for i, line := range bytes.Split(text, []byte("\n")) {
+		if !utf8.Valid(line) {
+			return f, fmt.Errorf("line %d: not UTF-8: save the file as UTF-8 or UTF-16", i+1)
+		}
 	}
 	// The version comes first: a later format may differ in anything else.
 	var head struct {

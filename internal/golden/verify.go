@@ -140,3 +140,23 @@ func Identify(c Codec, sets []Set) (best Set, ok bool, err error) {
 	}
 	return best, most > 0, nil
 }
+
+// LeftOut notes vectors that exist, so that a known failure may name one that did not run.
+func (r *Verification) LeftOut(sets []Set) {
+	for _, set := range sets {
+		for _, v := range set.Vectors {
+			if _, failed := r.Outcomes.Failed[v.ID]; !failed && !r.Outcomes.Passed[v.ID] && !r.Outcomes.Open[v.ID] {
+				r.Outcomes.All = append(r.Outcomes.All, v.ID)
+			}
+		}
+	}
+}
+
+// PrintStale prints the known failures that name nothing that fails, and counts them.
+func (r *Verification) PrintStale() int {
+	stale := r.Known.Stale(r.Outcomes)
+	for _, s := range stale {
+		r.printf("STALE %s: %s %s\n", s.Where, s.Entry, strings.Replace(s.Reason, "no spec", "no vector", 1))
+	}
+	return len(stale)
+}
