@@ -35,6 +35,8 @@ It names the rule that is broken, shows the packets, and prints a command that r
 func commands() []*cobra.Command {
 	return []*cobra.Command{
 		newMergeCommand(),
+		newDecodeCommand(),
+		newVectorsCommand(),
 		// one line a command
 	}
 }

@@ -86,7 +86,7 @@ func TestFindingTheServer(t *testing.T) {
 }
 
 func TestTCPInAnyOrder(t *testing.T) {
-	text, first := "alpha\nbeta\ngamma\n", uint32(1<<32 - 5) // the numbers wrap
+	text, first := "alpha\nbeta\ngamma\n", uint32(1<<32-5) // the numbers wrap
 	r := rand.New(rand.NewPCG(1, 1))
 	for range 200 {
 		frames := [][]byte{tcp(client, layers.TCP{Seq: first + 1 + uint32(len(text)), FIN: true}, "")}

@@ -8,6 +8,7 @@ import (
 	"hash/fnv"
 	"math/rand/v2"
 	"path"
+	"slices"
 
 	"example.com/conform/internal/protocol"
 	"example.com/conform/vectors"
@@ -16,11 +17,25 @@ import (
 // MaxRandom is the most random vectors in one file.
 const MaxRandom = 10000
 
-// Generate returns a dialect's golden vectors, followed by random ones. A
-// random vector depends only on the seed, the dialect and its own number.
-func Generate(p *protocol.Protocol, dialect string, random int, seed uint64) vectors.File {
-	f := vectors.File{Format: vectors.Format, Protocol: p.Name, Dialect: dialect}
-	f.Vectors = append(f.Vectors, p.Vectors(dialect)...)
+// Generate returns the file that a dialect's golden vectors make.
+func Generate(p *protocol.Protocol, dialect string) vectors.File {
+	return vectors.File{Format: vectors.Format, Protocol: p.Name, Dialect: dialect, Vectors: p.Vectors(dialect)}
+}
+
+// BuiltIn returns a protocol's embedded files, in the order of its dialects.
+func BuiltIn(p *protocol.Protocol) ([]vectors.File, error) {
+	files, err := vectors.Load(p.Name)
+	slices.SortFunc(files, func(a, b vectors.File) int {
+		return slices.Index(p.Dialects, a.Dialect) - slices.Index(p.Dialects, b.Dialect)
+	})
+	return files, err
+}
+
+// WithRandom adds random vectors to a file. Each depends only on the seed, the
+// dialect and its own number.
+func WithRandom(p *protocol.Protocol, f vectors.File, random int, seed uint64) vectors.File {
+	dialect := f.Dialect
+	f.Vectors = slices.Clip(f.Vectors)
 	for i := 1; i <= random; i++ {
 		h := fnv.New64a()
 		_, _ = fmt.Fprintf(h, "%s/%s/%d", p.Name, dialect, i)

@@ -34,16 +34,16 @@ func Check(t *testing.T, p *protocol.Protocol) {
 	t.Helper()
 	for _, dialect := range p.AllDialects() {
 		t.Run(path.Join(p.Name, dialect), func(t *testing.T) {
-			all := golden.Generate(p, dialect, randomVectors, 1)
+			all := golden.WithRandom(p, golden.Generate(p, dialect), randomVectors, 1)
 			text := marshal(t, all)
-			if !bytes.Equal(text, marshal(t, golden.Generate(p, dialect, randomVectors, 1))) {
+			if !bytes.Equal(text, marshal(t, golden.WithRandom(p, golden.Generate(p, dialect), randomVectors, 1))) {
 				t.Error("the vectors differ from one call to the next")
 			}
 			if err := Validate(text); err != nil {
 				t.Errorf("the schema refuses the vectors: %v", err)
 			}
 			checkVectors(t, p, all)
-			checkFile(t, golden.Generate(p, dialect, 0, 0))
+			checkFile(t, golden.Generate(p, dialect))
 		})
 	}
 }
