@@ -62,7 +62,7 @@ jobs:
         if: ${{ !cancelled() }}
         run: |
           first=$((GITHUB_RUN_NUMBER * 1000))
-          ./conform sim "$PROTOCOL" --impair loss=5%,delay=40ms,jitter=20ms --seeds "$first..$((first + 999))" --html reports/sim.html
+          ./conform sim "$PROTOCOL" --impair "delay 40ms 20ms loss 5% duplicate 1%" --seeds "$first..$((first + 999))" --html reports/sim.html
       - name: Fuzz the reference server over its socket
         if: ${{ !cancelled() }}
         run: ./conform fuzz --target "./conform serve $PROTOCOL" --protocol "$PROTOCOL" --time 10m --seed "$GITHUB_RUN_NUMBER"

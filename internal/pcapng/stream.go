@@ -43,6 +43,12 @@ func (w *Writer) Segment(p Packet) {
 	})
 }
 
+// Skip leaves a hole of n bytes in p's direction of a TCP connection, so that a
+// reader does not join what comes before and after it.
+func (w *Writer) Skip(p Packet, n int) {
+	w.locked(func() { w.directionLocked(p).next += uint32(n) })
+}
+
 // Finish writes the orderly end of one direction of a TCP connection. Once both
 // have ended the Writer forgets the connection.
 func (w *Writer) Finish(p Packet) {

@@ -123,3 +123,14 @@ func TestConsoleIsSafeForConcurrentUse(t *testing.T) {
 		t.Errorf("%d lines, with %q still running", got, c.running)
 	}
 }
+
+func TestGapsInALongTraceAreShownInPlace(t *testing.T) {
+	ev := &Evidence{Omitted: 40, Packets: []Packet{datagram(0, false, "First"), datagram(1, true, "Last")}}
+	ev.Packets[0].Number, ev.Packets[1].Number = 1, 42
+	if rows := (explainer{}).exchange(ev); len(rows) != 3 || rows[1] != "  … 40 packets" {
+		t.Errorf("got %q", rows)
+	}
+	if view := ev.view(); view.Omitted != 0 || len(view.Lines) != 1 || view.Lines[0] != (Line{1, "gap", "40 packets not kept"}) {
+		t.Errorf("got %+v", view)
+	}
+}

@@ -83,6 +83,14 @@ func (ev *Evidence) testers() map[string]string {
 	return names
 }
 
+// gap is how many packets were left out just before the i-th.
+func (ev *Evidence) gap(i int) int {
+	if i == 0 {
+		return 0
+	}
+	return max(0, ev.Packets[i].Number-ev.Packets[i-1].Number-1)
+}
+
 // window marks the packets around those that are blamed, or else the last ones.
 func (ev *Evidence) window() []bool {
 	shown := make([]bool, len(ev.Packets))
@@ -113,7 +121,7 @@ func (e explainer) exchange(ev *Evidence) []string {
 		nameWidth = max(nameWidth, len(name))
 	}
 	var rows []string
-	hidden := 0
+	hidden, unplaced := 0, ev.Omitted
 	catchUp := func(due []Line) {
 		if hidden > 0 {
 			rows, hidden = append(rows, e.paint(dim, "  … "+plural(hidden, "packet"))), 0
@@ -125,6 +133,7 @@ func (e explainer) exchange(ev *Evidence) []string {
 	}
 	for i, shown := range ev.window() {
 		p := &ev.Packets[i]
+		hidden, unplaced = hidden+ev.gap(i), unplaced-ev.gap(i)
 		n := 0
 		for n < len(notes) && notes[n].Time <= p.Time {
 			n++
@@ -138,8 +147,8 @@ func (e explainer) exchange(ev *Evidence) []string {
 		rows = append(rows, e.packet(p, fmt.Sprintf("%-*s", nameWidth, names[p.tester()]))...)
 	}
 	catchUp(notes)
-	if ev.Omitted > 0 {
-		rows = append(rows, e.paint(dim, "  ("+plural(ev.Omitted, "more packet")+" not kept)"))
+	if unplaced > 0 {
+		rows = append(rows, e.paint(dim, "  ("+plural(unplaced, "more packet")+" not kept)"))
 	}
 	if len(ev.Packets) == 0 {
 		rows = append(rows, "none were sent")

@@ -43,7 +43,12 @@ func (ev *Evidence) view() *traceView {
 	}
 	names := ev.testers()
 	for i := range ev.Packets {
-		view.Packets = append(view.Packets, ev.Packets[i].view(names[ev.Packets[i].tester()]))
+		p := &ev.Packets[i]
+		view.Packets = append(view.Packets, p.view(names[p.tester()]))
+		if gap := ev.gap(i); gap > 0 {
+			view.Lines = append(view.Lines, Line{p.Time, "gap", plural(gap, "packet") + " not kept"})
+			view.Omitted = max(0, view.Omitted-gap)
+		}
 	}
 	return view
 }

@@ -137,7 +137,9 @@ type Evidence struct {
 
 // Packet is a datagram, or a piece or the end of a stream.
 type Packet struct {
-	Time float64 `json:"time"`
+	// Number is its place in the whole trace, from 1. It jumps where packets were left out.
+	Number int     `json:"number,omitempty"`
+	Time   float64 `json:"time"`
 	// Delay is how long the network held it.
 	Delay float64      `json:"delay,omitempty"`
 	From  dissect.Side `json:"from"`
@@ -151,6 +153,8 @@ type Packet struct {
 	// Data is cut to its first bytes if Size is larger.
 	Data driven.Hex `json:"hex"`
 	Size int        `json:"size"`
+	// Missed counts the bytes of this direction of a stream that were left out just before it.
+	Missed int `json:"missed,omitempty"`
 	// Fate is the network's word for what it did: "delivered", "duplicated", "lost" and so on.
 	Fate string `json:"fate"`
 	// Dropped is set if the packet never arrived.

@@ -169,7 +169,7 @@ func TestTsharkReadsCaptures(t *testing.T) {
 		t.Skip("tshark is not installed")
 	}
 	s := repeatDelivered()
-	for i, p := range []Packet{{Event: "open"}, {Data: []byte("hi"), Size: 2}, {Event: "close"}} {
+	for i, p := range []Packet{{Event: "open"}, {Data: []byte("hi"), Size: 2}, {Event: "close", Missed: 100}} {
 		p.Time, p.Stream, p.From, p.Src, p.Dst = 1+float64(i), true, dissect.Client, testerAddr, targetAddr
 		s.Evidence.Packets = append(s.Evidence.Packets, p)
 	}
@@ -181,7 +181,8 @@ func TestTsharkReadsCaptures(t *testing.T) {
 	wantAll(t, string(out),
 		"1700000000.101000000|27001050063786f606|||Ack last=2,fate: lost",
 		"seq=4 id=1 payload=6563686f,fate: delivered,blamed",
-		"1700000002.000000000||6869||2 bytes: 6869")
+		"1700000002.000000000||6869||2 bytes: 6869",
+		"1700000003.000000000|||1|(close)") // the hole is noticed
 }
 
 // FuzzReport checks that whatever merge accepts can be written in every format.

@@ -74,6 +74,12 @@ func (s *Spec) writeCapture(out io.Writer) error {
 			Time: start.Add(time.Duration(p.Time * float64(time.Second))),
 			Src:  src, Dst: dst, From: p.From, Data: p.Data, Size: p.Size, Comments: p.comments(),
 		}
+		if gap := ev.gap(i); gap > 0 {
+			frame.Comments = append(frame.Comments, plural(gap, "packet")+" before this not kept")
+		}
+		if p.Stream && p.Missed > 0 {
+			w.Skip(frame, p.Missed)
+		}
 		switch {
 		case !p.Stream:
 			w.Datagram(frame)
