@@ -34,10 +34,14 @@ It names the rule that is broken, shows the packets, and prints a command that r
 
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		newRunCommand(),
+		newWorkerCommand(),
+		newListCommand(),
+		newServeCommand(),
+		newDialCommand(),
 		newMergeCommand(),
 		newDecodeCommand(),
 		newVectorsCommand(),
-		// one line a command
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"example.com/conform/internal/driven"
 	"example.com/conform/internal/protocol"
 	"example.com/conform/internal/target"
+	"example.com/conform/netsim"
 )
 
 // DefaultStartTimeout is how long a target gets to open its socket.
@@ -89,6 +90,7 @@ func (p *process) launch(port uint16) {
 		panic(broken("%v", err))
 	}
 	p.running = running
+	p.watchStart()
 	go func() {
 		<-running.Done()
 		// A launcher may leave the real target behind.
@@ -101,6 +103,19 @@ func (p *process) launch(port uint16) {
 		}
 		p.post(p.ended)
 	}()
+}
+
+// watchStart reports a target that takes its time without using the processor as good as ready.
+func (p *process) watchStart() {
+	used := time.Duration(-1)
+	var watch *netsim.Timer
+	watch = p.lab.Every(pulse, func() {
+		before := used
+		if used = p.running.CPUTime(); p.started || used == before {
+			watch.Stop()
+			p.lab.config.OnReady()
+		}
+	})
 }
 
 func (p *process) ended() {
@@ -128,9 +143,7 @@ func (p *process) ready() {
 	if p.lab.Exited() {
 		p.judgeExit()
 	}
-	if p.lab.config.OnReady != nil {
-		p.lab.config.OnReady()
-	}
+	p.lab.config.OnReady()
 }
 
 // notStarted ends the spec with an error. A busy machine may be the cause.

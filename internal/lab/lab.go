@@ -62,7 +62,7 @@ type Config struct {
 	Monitors []Monitor
 	// OnStep, if not nil, is told of each call to By.
 	OnStep func(text string)
-	// OnReady, if not nil, is called each time that a target has started.
+	// OnReady, if not nil, is called when a target has started, or has gone idle on its way there.
 	OnReady func()
 }
 
@@ -111,6 +111,9 @@ type session struct {
 func New(ctx context.Context, c Config) *Lab {
 	if c.Patience == 0 {
 		c.Patience = DefaultPatience
+	}
+	if c.OnReady == nil {
+		c.OnReady = func() {}
 	}
 	name := fnv.New64a()
 	_, _ = name.Write([]byte(c.Name))

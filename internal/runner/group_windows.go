@@ -1,0 +1,8 @@
+package runner
+
+import "syscall"
+
+// ownGroup keeps Ctrl-C from a worker, so that the runner decides how it ends.
+func ownGroup() *syscall.SysProcAttr {
+	return &syscall.SysProcAttr{CreationFlags: syscall.CREATE_NEW_PROCESS_GROUP}
+}
