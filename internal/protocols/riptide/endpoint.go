@@ -1,7 +1,6 @@
 package riptide
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -91,7 +90,7 @@ func (a *application) set(args driven.Msg, c command, keys ...string) error {
 		}
 	}
 	if len(unknown) > 0 {
-		return errors.Join(suggest.Unknown("key", slices.Min(unknown), keys), driven.ErrUnsupported)
+		return fmt.Errorf("%w: %w", driven.ErrUnsupported, suggest.Unknown("key", slices.Min(unknown), keys))
 	}
 	if c.Echo != nil {
 		a.echo = *c.Echo

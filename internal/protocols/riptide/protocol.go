@@ -7,13 +7,15 @@ import (
 	"example.com/conform/internal/protocol"
 )
 
+const defaultPort = 7777
+
 // Protocol is Riptide.
 var Protocol = &protocol.Protocol{
 	Name:         "riptide",
 	Title:        "Riptide",
 	Dialects:     []string{"2.1", "2.2", "2.0", "notes"},
 	Transports:   []protocol.Transport{protocol.UDP, protocol.TCP},
-	Port:         7777,
+	Port:         defaultPort,
 	Settings:     settings,
 	Start:        start,
 	Can:          can,
@@ -22,6 +24,7 @@ var Protocol = &protocol.Protocol{
 	Layers:       layers,
 	Vectors:      goldenVectors,
 	RandomVector: randomVector,
+	Sim:          play,
 }
 
 // The capabilities that a driven target may list.
