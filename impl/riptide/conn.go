@@ -31,7 +31,8 @@ type Conn struct {
 }
 
 // Dial connects to the server at "host:port". The context covers only the
-// handshake. If the server refuses or does not answer, the error is a [*RejectError].
+// handshake. If the server refuses or does not answer, the error is a
+// [*RejectError]; if it stops or never decides, a [*DisconnectError].
 func Dial(ctx context.Context, address string, config Config) (*Conn, error) {
 	addr, err := engine.Resolve(ctx, address)
 	if err != nil {

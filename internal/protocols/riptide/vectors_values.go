@@ -141,7 +141,8 @@ func (b *builder) alignments() {
 		for shift := 1; shift <= 8; shift++ {
 			// The header takes 12 bits.
 			name := fmt.Sprintf("%s-at-bit-%d", strings.Replace(v.Type, "[]", "-array", 1), (12+shift)%8)
-			b.values(name, "Bits lost or spilled where a value straddles bytes at this offset.", bits(shift, 1<<shift-1), v, val("bool", true))
+			one := val("bool", true)
+			b.values(name, "Bits lost or spilled where a value straddles bytes at this offset.", append(slices.Repeat([]value{one}, shift), v, one)...)
 		}
 	}
 }
