@@ -27,7 +27,7 @@ jobs:
           status=0
           for package in $(go list ./...); do
             for target in $(go test -list '^Fuzz' "$package" | grep '^Fuzz'); do
-              go test "$package" -run '^$' -fuzz "^$target\$" -fuzztime 2m || status=1
+              go test "$package" -run '^$' -fuzz "^$target\$" -fuzztime 2m -fuzzminimizetime 5s || status=1
             done
           done
           exit "$status"

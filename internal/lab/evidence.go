@@ -24,6 +24,9 @@ const (
 	keptSpans    = 128
 	keptLines    = 200
 	keptLineSize = 600
+	// A packet is kept whole, so that its capture decodes, until wholeData bytes
+	// of long packets have been. After that it is cut to keptData.
+	wholeData = 256 << 10
 )
 
 var streamEvents = map[netsim.Kind]string{netsim.KindOpen: "open", netsim.KindClose: "close", netsim.KindReset: "reset"}
@@ -59,6 +62,7 @@ func (l *Lab) snapshot(blamed []int) func() *report.Evidence {
 func (l *Lab) describe(records []Record, blamed []int, show func(netip.AddrPort) netip.AddrPort) []report.Packet {
 	dissector := l.config.Protocol.NewDissector(l.Dialect())
 	var packets []report.Packet
+	missed, spare := map[[2]netip.AddrPort]int{}, wholeData
 	for _, r := range records {
 		from := l.Role()
 		if !r.FromTarget {
@@ -70,15 +74,24 @@ func (l *Lab) describe(records []Record, blamed []int, show func(netip.AddrPort)
 			end := stream && r.Kind != netsim.KindData
 			messages = dissector.Feed(dissect.Segment{Src: r.From, Dst: r.To, From: from, Stream: stream, Data: r.Data, End: end})
 		}
+		route := [2]netip.AddrPort{r.From, r.To}
 		if !kept(r.Number, len(records), blamed) {
+			if stream {
+				missed[route] += len(r.Data)
+			}
 			continue
 		}
 		p := report.Packet{
+			Number: r.Number, Missed: missed[route],
 			Time: r.Time.Seconds(), From: from, Target: r.FromTarget,
 			Src: show(r.From).String(), Dst: show(r.To).String(),
 			Stream: stream, Event: streamEvents[r.Kind],
 			Data: r.Data[:min(len(r.Data), keptData)], Size: len(r.Data),
 			Fate: r.Fate.String(), Dropped: !r.Fate.Arrives(), Blamed: slices.Contains(blamed, r.Number),
+		}
+		delete(missed, route)
+		if size := len(r.Data); size > keptData && size <= spare {
+			p.Data, spare = r.Data, spare-size
 		}
 		if r.Fate.Arrives() {
 			p.Delay = r.held.Seconds()
