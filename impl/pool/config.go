@@ -19,7 +19,7 @@ import (
 // The defaults of [Config].
 const (
 	DefaultRetryInterval = 250 * time.Millisecond
-	DefaultAttempts      = 20
+	DefaultAttempts      = 12
 	DefaultMaxPools      = 64
 	DefaultMaxClients    = 1 << 16
 	DefaultMaxKeys       = 1 << 14

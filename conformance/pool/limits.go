@@ -1,0 +1,88 @@
+package pool
+
+import (
+	"fmt"
+	"slices"
+
+	. "github.com/onsi/gomega"
+
+	"example.com/conform/impl/pool/wire"
+	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocol"
+	"example.com/conform/internal/protocols/pool"
+	"example.com/conform/internal/spec"
+)
+
+const maxPools = pool.SetMaxPools
+
+// reach returns how much of a limit to fill, and whether that is all of it. A
+// server is only held to a limit that --set states.
+func reach(l *lab.Lab, key string, usual int) (n int, full bool) {
+	const most = 2000
+	limit := l.Settings().Int(key)
+	if l.Settings().Given(key) && limit <= most {
+		return limit, true
+	}
+	return min(usual, limit), false
+}
+
+func describeLimits(s *spec.Suite) {
+	t := s.Describe(protocol.Server, "limits")
+
+	t.It(spec.Spec{
+		Name: "pools", Level: spec.Should, Source: ruling("server rule 6"), Fresh: true,
+		Rule: "64 pools can be live (max-pools), counting pool 0; one more is REFUSED until one ends.",
+	}, func(l *lab.Lab) {
+		c, limit := newClient(l), l.Settings().Int(maxPools)
+		var requests []wire.Message
+		for i := range limit - 1 {
+			requests = append(requests, startPool(fmt.Sprint(i)))
+		}
+		c.send(requests...)
+		ids := []int32{0}
+		for range requests {
+			ids = append(ids, c.expectOK(wire.StartPool).PoolID)
+		}
+		c.failsWith(wire.Refused, startPool("one more"))
+		Expect(c.do(requests[0]).PoolID).To(Equal(ids[1]), "the PoolId of a live name on a full server")
+		Expect(c.do(listPools()).ActivePools).To(ConsistOf(ids), "ActivePools")
+		c.do(endPool(ids[1]))
+		c.do(startPool("one more"))
+		c.failsWith(wire.Refused, startPool("another"))
+	})
+
+	t.It(spec.Spec{
+		Name: "keys", Level: spec.Should, Source: ruling("limits"),
+		Rule: "A pool holds 200 keys; given max-keys, it holds that many and one more is REFUSED.",
+	}, func(l *lab.Lab) {
+		_, ann, bob := newPair(l)
+		n, full := reach(l, pool.SetMaxKeys, 200)
+		requests := make([]wire.Message, n)
+		for i := range requests {
+			requests[i] = upsert(int32(i), wire.Byte(1))
+		}
+		for some := range slices.Chunk(requests, burst) {
+			ann.tells(to(bob), some...)
+		}
+		extra := upsert(-1, wire.Byte(1))
+		if full {
+			ann.failsWith(wire.Refused, extra)
+		}
+		ann.tells(to(bob), upsert(1, wire.Byte(2)), remove(0), extra)
+	})
+
+	t.It(spec.Spec{
+		Name: "clients", Level: spec.Should, Source: ruling("limits"), Fresh: true,
+		Rule: "A pool holds 40 members; given max-clients, a server takes that many, one more is REFUSED and the others are served.",
+	}, func(l *lab.Lab) {
+		n, full := reach(l, pool.SetMaxClients, 40)
+		id, members := newPool(l, min(n, burst))
+		for len(members) < n {
+			members = append(members, newClient(l).join(id))
+		}
+		if full {
+			newClient(l).failsWith(wire.Refused, subscribe(id))
+		}
+		members[0].join(id).tells(members[1:], spawn(1))
+	})
+}
