@@ -147,4 +147,6 @@ func describeClientResend(s *spec.Suite) {
 }
 
 // outcome matches the events that end a call.
-func outcome(e driven.Msg) bool { return e.Event() == pool.EventReply || e.Event() == pool.EventNoReply }
+func outcome(e driven.Msg) bool {
+	return e.Event() == pool.EventReply || e.Event() == pool.EventNoReply
+}

@@ -14,6 +14,8 @@ type client struct {
 	socket *lab.Socket
 	inbox  *lab.Inbox[heard]
 	id     int32
+	// prefix starts the names of its pools, which no other client uses, on a shared server too.
+	prefix string
 }
 
 func newClient(l *lab.Lab) *client {
@@ -22,6 +24,7 @@ func newClient(l *lab.Lab) *client {
 		m, err := dialect(l).Decode(wire.Server, p.Data)
 		c.inbox.Put(heard{p, m, err})
 	})
+	c.prefix = fmt.Sprintf("conform-%d-%x-", c.socket.Addr().Port(), l.Bytes(3))
 	return c
 }
 
@@ -112,10 +115,7 @@ func (c *client) join(id int32) *client {
 	return c
 }
 
-// poolName returns a name that no other client uses, on a shared server too.
-func (c *client) poolName(suffix string) string {
-	return fmt.Sprintf("conform-%d-%s", c.socket.Addr().Port(), suffix)
-}
+func (c *client) poolName(suffix string) string { return c.prefix + suffix }
 
 // start starts a pool, and ends it after the spec.
 func (c *client) start(suffix string) int32 {
