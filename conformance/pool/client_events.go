@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"github.com/leanovate/gopter/gen"
 
@@ -167,7 +168,7 @@ func describeClientKeys(s *spec.Suite) {
 				if want[c.Key] = c.Value; c.Command == wire.Remove {
 					delete(want, c.Key)
 				}
-				expectKeys(l, "after "+c.String(), want)
+				expectKeys(l, "after "+strings.TrimSuffix(c.String(), ";"), want)
 			}
 		})
 	})

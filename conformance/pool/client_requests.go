@@ -133,7 +133,7 @@ func describeClientEncoding(s *spec.Suite) {
 		s := connect(l)
 		for _, v := range []wire.Value{byteArray(largestArray + 1), wire.String(strings.Repeat("é", 128)), wire.Object(make([]byte, 256))} {
 			if _, err := l.Ask(driven.Send, driven.Msg{"key": 1, "value": pool.Value{Value: v}}); err == nil {
-				l.Fail("the client took a %v of %d bytes without an error", v.Type(), v.Size())
+				l.Fail("the client took %d bytes of %v without an error", v.Size(), v.Type())
 			}
 		}
 		s.ask(upsert(2, wire.Int(2)))

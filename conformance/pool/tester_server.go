@@ -119,7 +119,17 @@ func (s *server) expectWithin(d time.Duration, what string, want wire.Message) h
 func (s *server) call(m wire.Message, status wire.Status) (event driven.Msg, reply wire.Message) {
 	s.inbox.TakeAll(nil)
 	s.ask(m)
-	reply = s.answer(s.expect(m), status)
+	request := s.expect(m)
+	reply = s.answer(request, status)
+	// That may have been a late repeat of an earlier request like it, so each copy is answered.
+	again := func(h heard) bool { return same(h.Message, request.Message) }
+	for range burst {
+		s.l.Await(`a "reply" event`, func() bool { return s.l.Events().Has(lab.Named(pool.EventReply)) || s.inbox.Has(again) })
+		if _, ok := s.inbox.Take(again); !ok {
+			break
+		}
+		s.send(reply)
+	}
 	return s.l.Event(pool.EventReply), reply
 }
 

@@ -5,7 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	poolspecs "example.com/conform/conformance/pool"
 	"example.com/conform/internal/protocol"
+	"example.com/conform/internal/protocols/pool"
 	"example.com/conform/internal/spec"
 	"example.com/conform/internal/suggest"
 )
@@ -20,6 +22,7 @@ type Row struct {
 // All has a row for each protocol, in the order in which they are listed to users.
 var All = []Row{
 	// {riptide.Protocol, riptidespecs.Suite},
+	{pool.Protocol, poolspecs.Suite},
 }
 
 // Names returns the name of each protocol.
