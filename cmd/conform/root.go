@@ -42,6 +42,7 @@ func commands() []*cobra.Command {
 		newMergeCommand(),
 		newDecodeCommand(),
 		newVectorsCommand(),
+		newFuzzCommand(),
 	}
 }
 
