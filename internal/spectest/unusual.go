@@ -3,6 +3,10 @@ package spectest
 import (
 	"net/netip"
 	"time"
+
+	"example.com/conform/impl/engine"
+	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocol"
 )
 
 // GameLoop is a correct peer that looks at its sockets and timers only every 50 ms.
@@ -28,4 +32,23 @@ func (p *Peer) hold(wait func(age time.Duration) time.Duration) {
 	p.late = func(d time.Duration) time.Duration { return d + wait(p.Host.Now().Add(d).Sub(began)) }
 	p.In = func(packet Packet) { p.After(p.late(0), func() { packet.Pass(packet.Data) }) }
 	p.Closed = func(_ netip.AddrPort, tell func()) { p.After(p.late(0), tell) }
+}
+
+// StandIn returns a target that is the reference of c, whatever the lab takes it for.
+func StandIn(c lab.Config) lab.Target {
+	return lab.Reference{Start: func(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
+		o.Dialect, o.Transport, o.Settings = c.Dialect, c.Transport, c.Settings
+		return c.Protocol.StartSimulated(host, o)
+	}}
+}
+
+// Variant returns the protocol with its reference behind a tamperer, for use on real sockets.
+func Variant(p *protocol.Protocol, tamper func(*Peer)) *protocol.Protocol {
+	plain := *p
+	plain.OnSim = nil
+	variant := plain
+	variant.Start = func(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
+		return startPeer(&plain, host, o, tamper)
+	}
+	return &variant
 }
