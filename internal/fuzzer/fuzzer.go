@@ -13,13 +13,15 @@ import (
 )
 
 const (
-	// batchesPerProcess bounds the trace, the open sockets and the case of a crash.
-	batchesPerProcess = 200
-	// hangBatches is the longest history that counts for a server that stops
-	// serving. Many sessions could fill a correct one.
-	hangBatches = 2
+	// batchesPerProcess bounds the trace, the open sockets and the case of a crash,
+	// and lets a process live long enough for its sessions to time out.
+	batchesPerProcess = 1000
 	// patientTries is how many clients in a row must go unserved for a hang to be reported.
 	patientTries = 3
+	// More than fewBatches sessions may fill a correct server, which then gets
+	// longTries: time enough to drop them.
+	fewBatches = 2
+	longTries  = 30
 	// linger outlasts the usual timeouts of a session, in seconds.
 	linger     = 12
 	shrinkTime = 25 * time.Second
@@ -37,6 +39,8 @@ type Fuzzer struct {
 	Stats Stats
 
 	samples [][]byte
+	// fills is set once valid sessions alone have been seen to fill the server.
+	fills bool
 }
 
 // Stats count what a run has done.
@@ -138,36 +142,54 @@ func (f *Fuzzer) newCase(batches []Batch) Case {
 // investigate tries to bring a failure back on new processes, with ever more of
 // its history. It returns nil if a target that has not crashed serves after all.
 func (f *Fuzzer) investigate(ctx context.Context, history []Batch, seen Outcome) *Finding {
-	var suspects []Case
-	for n := 1; n <= hangBatches || seen.Crashed; n *= 2 {
-		if suspects = append(suspects, f.newCase(history[max(0, len(history)-n):])); n >= len(history) {
-			break
-		}
-	}
 	if seen.Crashed {
 		f.say("%v; replaying what led to it", seen)
-		late := f.newCase(history)
-		late.Linger = linger
-		suspects = append(suspects, late)
 	}
-	for _, c := range suspects {
-		o := f.replay(ctx, c, patientTries)
-		if !o.failed() {
-			continue
+	for n := 1; n < len(history) && (n <= fewBatches || seen.Crashed); n *= 2 {
+		if found := f.confirm(ctx, f.newCase(history[len(history)-n:])); found != nil {
+			return found
 		}
-		found := Finding{Case: c, Outcome: o, Repeats: true}
-		f.say("%v; shrinking %s", o, count(c.Packets(), "packet"))
-		short := f.shrink(ctx, found)
-		// Shrinking is impatient, so on a busy machine it can lose the cause.
-		if o.Crashed || short.Outcome == o || f.replay(ctx, short.clone(), patientTries).failed() {
-			return &short
+	}
+	whole := f.newCase(history)
+	if !seen.Crashed {
+		if len(history) > fewBatches && !f.fills {
+			f.fills = f.replay(ctx, Case{Batches: make([]Batch, 2*len(history))}, 1).failed()
 		}
-		return &found
+		if len(history) > fewBatches && f.fills {
+			return nil
+		}
+		return f.confirm(ctx, whole)
 	}
-	if seen.Crashed {
-		return &Finding{Case: f.newCase(history), Outcome: seen}
+	for _, whole.Linger = range []int{0, linger} {
+		if found := f.confirm(ctx, whole.clone()); found != nil {
+			return found
+		}
 	}
-	return nil
+	return &Finding{Case: f.newCase(history), Outcome: seen}
+}
+
+// confirm replays a case and, if it harms the target, shrinks it.
+func (f *Fuzzer) confirm(ctx context.Context, c Case) *Finding {
+	o := f.replay(ctx, c, c.tries())
+	if !o.failed() {
+		return nil
+	}
+	found := Finding{Case: c, Outcome: o, Repeats: true}
+	f.say("%v; shrinking %s", o, count(c.Packets(), "packet"))
+	short := f.shrink(ctx, found)
+	// Shrinking is impatient, so on a busy machine it can lose the cause.
+	if o.Crashed || short.Outcome == o || f.replay(ctx, short.clone(), short.tries()).failed() {
+		return &short
+	}
+	return &found
+}
+
+// tries returns how many clients in a row must go unserved after the case.
+func (c Case) tries() int {
+	if len(c.Batches) > fewBatches {
+		return longTries
+	}
+	return patientTries
 }
 
 // Replay plays a saved case to a new process. It returns nil if the target goes on serving.
@@ -175,7 +197,7 @@ func (f *Fuzzer) Replay(ctx context.Context, c Case) (*Finding, error) {
 	if err := f.prepare(ctx); err != nil {
 		return nil, err
 	}
-	o := f.replay(ctx, c, patientTries)
+	o := f.replay(ctx, c, c.tries())
 	if !o.failed() {
 		return nil, trouble(ctx, o)
 	}

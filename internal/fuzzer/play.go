@@ -129,6 +129,9 @@ func (p *player) send(step Step, session spec.Session) {
 
 // replay plays a case to a new process.
 func (f *Fuzzer) replay(ctx context.Context, c Case, tries int) (o Outcome) {
+	if ctx.Err() != nil {
+		return Outcome{Failure: &lab.Failure{Kind: lab.Broken, Message: "interrupted"}}
+	}
 	p := f.newPlayer(ctx, tries)
 	defer p.Close()
 	for _, batch := range c.Batches {

@@ -44,7 +44,7 @@ func parse(text []byte) (f vectors.File, err error) {
 	}
 	// The version comes first: a later format may differ in anything else.
 	var head struct {
-		Format *int
+		Format *int            `json:"format"`
 		Defs   json.RawMessage `json:"$defs"`
 	}
 	if err := json.Unmarshal(text, &head); err != nil {
