@@ -12,7 +12,6 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from codec import decode, encode, payload, with_payload
 from pytidenetworking import message
 from pytidenetworking.client import Client
 from pytidenetworking.message_base import MessageSendMode
@@ -20,6 +19,8 @@ from pytidenetworking.message_relay_filter import MessageRelayFilter
 from pytidenetworking.server import Server
 from pytidenetworking.transports.udp.udp_client import UDPClient
 from pytidenetworking.transports.udp.udp_server import UDPServer
+
+from codec import decode, encode, payload, with_payload
 
 Json = dict[str, Any]
 Verbs = dict[str, Callable[[Json], object]]
@@ -167,8 +168,10 @@ def main() -> None:
     lines: queue.Queue[str | None] = queue.Queue()
 
     def read() -> None:
-        for line in sys.stdin.buffer:
-            lines.put(line.decode())
+        # Python aborts if it exits while a thread is blocked on sys.stdin itself.
+        with open(0, encoding="utf-8", closefd=False) as commands:
+            for line in commands:
+                lines.put(line)
         lines.put(None)
 
     threading.Thread(target=read, daemon=True).start()
