@@ -161,3 +161,6 @@ func (l *Lab) impair(impairment netsim.Impairment) {
 	l.FromTarget().Impair(impairment)
 	l.Note("network: %v", impairment)
 }
+
+// UserImpairment returns the value of --impair, or nil.
+func (l *Lab) UserImpairment() *netsim.Impairment { return l.config.Impair }

@@ -1,0 +1,45 @@
+package sixtynine
+
+import (
+	"net/netip"
+	"strings"
+
+	"example.com/conform/impl/sixtynine/wire"
+	"example.com/conform/internal/driven"
+	"example.com/conform/internal/spectest"
+)
+
+var clientFaults = []spectest.Fault{
+	fault("skips INIT", writes(func(m *wire.Message) { m.Type = wire.TypeMessage }), "client/handshake/init-first"),
+	fault("reads its id as a number", reads(func(m *wire.Message) { m.Destination = strings.TrimLeft(m.Destination, "0") }), "client/handshake/takes-id"),
+	fault("claims in destination", writes(func(m *wire.Message) { m.Source, m.Destination = m.Destination, m.Source }), "client/handshake/reconnects-with-id"),
+	fault("takes any answer for a grant", reads(func(m *wire.Message) { m.Type, m.Destination = wire.TypeInit, givenID }),
+		"client/handshake/refusal-reported", "client/handshake/no-id-no-connection"),
+	fault("gives up at the first refusal", in(func(t tap) {
+		if t.pass(); t.Type == wire.TypeError {
+			t.Pass(frame("{"))
+		}
+	}), "client/handshake/claim-repeated"),
+	{Name: "waits for ever", Set: []string{"connect-timeout=1000h"}, Breaks: []string{"client/handshake/gives-up"}},
+
+	fault("leaves without a word", out(dropping(ofType(wire.TypeClose))), "client/close/sends-close"),
+	fault("leaves its socket open", func(p *peer) { p.Closing = func(netip.AddrPort, func()) {} }, "client/close/sends-close"),
+	fault("drops its queue when it closes", func(p *peer) {
+		p.Out = func(k packet) { p.After(pause, func() { k.Pass(k.Data) }) }
+	}, "client/close/earlier-messages-sent"),
+	fault("hides the relay's close", events(driven.Disconnected, never), "client/close/relay-close-reported"),
+
+	fault("sends ERROR as MESSAGE", writes(func(m *wire.Message) {
+		if m.Type == wire.TypeError {
+			m.Type = wire.TypeMessage
+		}
+	}), "client/sending/error"),
+	fault("reports a message twice", events(driven.Message, func(driven.Msg) int { return 2 }), "client/receiving/in-order-once", "client/framing/model"),
+	fault("takes an unknown type for MESSAGE", in(func(t tap) {
+		if t.err != nil {
+			t.send(wire.Message{Type: wire.TypeMessage})
+		} else {
+			t.pass()
+		}
+	}), "client/malformed/unknown-type", "client/malformed/bad-json", "client/malformed/not-object"),
+}

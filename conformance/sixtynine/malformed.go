@@ -1,0 +1,192 @@
+package sixtynine
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/conform/impl/sixtynine/wire"
+	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocol"
+	"example.com/conform/internal/protocols/sixtynine"
+	"example.com/conform/internal/spec"
+)
+
+func describeMalformed(s *spec.Suite) {
+	t := s.Describe(protocol.Server, "malformed")
+	for name, what := range map[string]string{
+		"bad-json": "A frame that is not JSON", "not-object": "JSON that is no object",
+		"unknown-type": "A payloadType that is unknown or missing", "bad-length": "A length of 0 or less",
+	} {
+		t.It(spec.Spec{
+			Name: name + "-refused", Level: spec.Should, Source: document("Server side error") + "; a close will do by our ruling", Disruptive: true,
+			Rule: what + " is answered with an ERROR or a close, not with silence.",
+		}, func(l *lab.Lab) {
+			inputs := badFrames()[name]
+			clients := join(l, len(inputs))
+			for i, c := range clients {
+				c.conn.Write(inputs[i])
+			}
+			for i, c := range clients {
+				c.expectRefusal(fmt.Sprintf("%q", inputs[i]))
+			}
+		})
+	}
+}
+
+// undisturbed checks that two clients, and a new one, are served after whatever others do.
+func undisturbed(l *lab.Lab, mischief func(bob *client)) {
+	l.Unmonitored() // what the culprits are sent is not at issue
+	ann, bob := joinPair(l)
+	mischief(bob)
+	l.Sleep(pause)
+	l.By("checking that the others are served")
+	ann.tells(bob, "still there")
+	bob.tells(ann, "still here")
+	join(l, 1)[0].tells(ann, "new here")
+}
+
+// eachSends has each input sent by a client with an id and by one without.
+func eachSends(l *lab.Lab, inputs ...[]byte) {
+	for some := range slices.Chunk(inputs, listenQueue/2) {
+		for _, input := range some {
+			dial(l).conn.Write(input)
+		}
+		for i, c := range join(l, len(some)) {
+			c.conn.Write(some[i])
+		}
+	}
+}
+
+func describeIsolation(s *spec.Suite) {
+	t := s.Describe(protocol.Server, "isolation")
+	source := original("one client's input does not disturb the others")
+	it := func(name, what string, mischief func(l *lab.Lab, bob *client)) {
+		t.It(spec.Spec{
+			Name: name, Level: spec.Must, Source: source, Disruptive: true,
+			Rule: "The other clients are served as before when one " + what + ".",
+		}, func(l *lab.Lab) { undisturbed(l, func(bob *client) { mischief(l, bob) }) })
+	}
+
+	it("bad-frames", "sends frames that are no message", func(l *lab.Lab, _ *client) {
+		frames := badFrames()
+		for _, name := range slices.Sorted(maps.Keys(frames)) {
+			eachSends(l, frames[name][:3]...)
+		}
+	})
+
+	it("wrong-types", "sends ids or content that are no strings, or are not text", func(l *lab.Lab, _ *client) {
+		name := quote(string(contentName(l)))
+		var inputs [][]byte
+		for _, value := range []string{"12", `{"a":1}`, "[]", "\"\xff\"", `"\ud800"`} {
+			inputs = append(inputs,
+				frame(object(`"payloadType":"INIT"`, `"source":`+value)),
+				frame(object(`"payloadType":"MESSAGE"`, `"source":`+value, `"destination":`+value, name+":"+value)))
+		}
+		eachSends(l, inputs...)
+	})
+
+	it("odd-messages", "leaves properties out, repeats INIT, or sends before INIT or after CLOSE", func(l *lab.Lab, _ *client) {
+		stray := wire.Message{Type: wire.TypeMessage, Source: freeID(l), Destination: freeID(l), Content: "stray", ContentName: contentName(l)}
+		eachSends(l,
+			encode(wire.Message{Type: wire.TypeMessage}), encode(wire.Message{Type: wire.TypeError}), encode(stray),
+			encode(wire.Message{Type: wire.TypeMessage, Content: "to nobody", ContentName: contentName(l)}),
+			encode(initWith(""), initWith(freeID(l)), initWith("")), encode(closeMessage, closeMessage, stray, initWith("")),
+			encode(initWith("__proto__"), initWith(strings.Repeat("x", 3000))))
+	})
+
+	it("unfinished-frame", "stops in the middle of a length or a frame, or never sends at all", func(l *lab.Lab, _ *client) {
+		dial(l)
+		eachSends(l, []byte{0, 0}, encode(initWith(""))[:10])
+	})
+
+	it("huge-length", "declares a frame of 2 GiB", func(l *lab.Lab, _ *client) {
+		eachSends(l, []byte("\x7f\xff\xff\xff{"), []byte("\x7f\xff\xff\xf0{"))
+	})
+
+	it("deep-nesting", "sends JSON that is nested 100,000 deep", func(l *lab.Lab, _ *client) {
+		const depth = 100_000
+		eachSends(l, frame(`{"payloadType":"INIT","x":`+strings.Repeat("[", depth)+strings.Repeat("]", depth)+"}"))
+	})
+
+	it("reset", "resets its connection while messages are on their way to it", func(l *lab.Lab, _ *client) {
+		sender, victim := joinPair(l)
+		for i, content := range numbered(40) {
+			if sender.send(sender.message(victim.id, content)); i == 10 {
+				victim.conn.Abort()
+			}
+		}
+	})
+
+	t.It(spec.Spec{
+		Name: "slow-reader", Level: spec.Must, Source: source, Disruptive: true, Takes: time.Second,
+		Rule: "The other clients are served as before when one stops reading what a second floods it with.",
+	}, func(l *lab.Lab) { undisturbed(l, func(*client) { flood(l) }) })
+}
+
+// flood sends a client that does not read more than the sockets' buffers hold.
+// The relay may queue it, refuse it, hold its sender back or drop either client.
+func flood(l *lab.Lab) {
+	const size, total = 3000, 6 << 20
+	sender, slow := joinPair(l)
+	slow.conn.SetReading(false)
+	l.Cleanup(slow.conn.Abort)
+	l.Cleanup(sender.conn.Abort)
+	some := slices.Repeat(encode(sender.message(slow.id, pattern(size))), 16)
+	for range total / len(some) {
+		sender.conn.Write(some)
+	}
+	sender.send(sender.probe())
+	sender.inbox.Poll(l.Patience()/2, isMessage)
+}
+
+func describeLimits(s *spec.Suite) {
+	t := s.Describe(protocol.Server, "limits")
+
+	t.It(spec.Spec{
+		Name: "clients", Level: spec.Should, Source: ruling("limits"), Fresh: true,
+		Rule: "A relay serves 50 clients at once; given max-clients, it serves that many, and refuses one more until one leaves.",
+	}, func(l *lab.Lab) {
+		const usual, most = 50, 500
+		n := l.Settings().Int(sixtynine.SetMaxClients)
+		full := l.Settings().Given(sixtynine.SetMaxClients) && n <= most
+		if !full {
+			n = min(n, usual)
+		}
+		clients := join(l, n)
+		if expectDistinct(l, clients); full {
+			extra := dial(l)
+			extra.send(initWith(""))
+			extra.expectRefusal("one client too many")
+			clients[0].conn.Close()
+			clients[0] = reclaim(l, clients[0].id)
+		}
+		w := newWorld(clients)
+		for i, c := range clients {
+			next := clients[(i+1)%n]
+			w.send(c, next, c.message(next.id, "round"))
+		}
+		w.check()
+	})
+
+	t.It(spec.Spec{
+		Name: "frame", Level: spec.Should, Source: ruling("limits"), Disruptive: true,
+		Rule: "A relay carries a frame of 2,048 bytes; given max-frame, it carries one of that size and refuses a longer one by its length alone.",
+	}, func(l *lab.Lab) {
+		ann, bob := joinPair(l)
+		size, stated := 2048, l.Settings().Given(sixtynine.SetMaxFrame)
+		if stated {
+			size = l.Settings().Int(sixtynine.SetMaxFrame)
+		}
+		// Whitespace fills the frame, so that it may grow on its way out.
+		m := ann.message(bob.id, pattern(size-1024))
+		body := object(properties(m)...)
+		ann.conn.Write(frame(body + strings.Repeat(" ", max(size-len(body), 0))))
+		if bob.expect(m); stated {
+			ann.conn.Write(wire.AppendFrame(nil, make([]byte, size+1))[:wire.PrefixSize])
+			ann.expectRefusal("the length of a frame over max-frame")
+		}
+	})
+}
