@@ -6,8 +6,10 @@ import (
 	"strings"
 
 	poolspecs "example.com/conform/conformance/pool"
+	sixtyninespecs "example.com/conform/conformance/sixtynine"
 	"example.com/conform/internal/protocol"
 	"example.com/conform/internal/protocols/pool"
+	"example.com/conform/internal/protocols/sixtynine"
 	"example.com/conform/internal/spec"
 	"example.com/conform/internal/suggest"
 )
@@ -23,6 +25,7 @@ type Row struct {
 var All = []Row{
 	// {riptide.Protocol, riptidespecs.Suite},
 	{pool.Protocol, poolspecs.Suite},
+	{sixtynine.Protocol, sixtyninespecs.Suite},
 }
 
 // Names returns the name of each protocol.
