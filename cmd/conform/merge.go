@@ -15,6 +15,7 @@ import (
 
 func newMergeCommand() *cobra.Command {
 	var outputs report.Outputs
+	var verbose bool
 	cmd := &cobra.Command{
 		Use:   "merge REPORT.json...",
 		Short: "Join the reports of shards, or compare implementations",
@@ -40,6 +41,7 @@ Given one report, it shows it again and writes it in the other formats.`,
 				return err
 			}
 			console := report.NewConsole(outputs.Terminal())
+			console.Verbose = verbose
 			if len(matrix) == 1 {
 				console.End(matrix[0])
 				err = outputs.Write(matrix[0])
@@ -54,6 +56,7 @@ Given one report, it shows it again and writes it in the other formats.`,
 		},
 	}
 	addOutputFlags(cmd, &outputs)
+	cmd.Flags().BoolVarP(&verbose, "verbose", "v", false, "show the packets of every failure, and each skipped spec")
 	return cmd
 }
 

@@ -18,6 +18,8 @@ import (
 const (
 	// smallRun is the most specs for which every outcome gets a line.
 	smallRun = 25
+	// fewAlike is the most specs that fail in the same words and are each explained.
+	fewAlike = 5
 	// proseWidth is the widest that a rule or a message is set on a terminal.
 	proseWidth = 110
 	// redraw is how often the progress line of a terminal is refreshed.
@@ -30,7 +32,7 @@ const (
 // keeps a progress line; elsewhere it writes plain lines. It honours NO_COLOR
 // and FORCE_COLOR, and its methods are safe for concurrent use.
 type Console struct {
-	// Verbose gives every spec a line, and every kind of failure its evidence.
+	// Verbose gives every spec a line, and every failure its evidence.
 	// Set it before the first call.
 	Verbose bool
 
@@ -224,25 +226,33 @@ func (e explainer) known(b *strings.Builder, r *Report) {
 }
 
 // failures explains the specs of one status. One fault, such as a broken
-// handshake, can fail every spec in the same words: its evidence is shown once.
+// handshake, can fail every spec in the same words: it is explained once.
 func (e explainer) failures(b *strings.Builder, r *Report, status Status, full bool) {
-	first := map[[4]string]string{}
+	words := func(s *Spec) [4]string { return [4]string{s.Step, s.Message, s.Wanted, s.Got} }
+	var specs []*Spec
+	alike := map[[4]string][]*Spec{}
 	for i := range r.Specs {
-		s := &r.Specs[i]
-		if s.Status != status {
+		if s := &r.Specs[i]; s.Status == status {
+			specs, alike[words(s)] = append(specs, s), append(alike[words(s)], s)
+		}
+	}
+	for _, s := range specs {
+		group := alike[words(s)]
+		folded := !full && len(group) > fewAlike
+		if folded && s != group[0] {
 			continue
 		}
-		name := inertLine(r.name(s))
-		b.WriteString("\n" + e.badge(status) + " " + e.paint(bold, name) + "\n" + e.facts(s))
-		key := [4]string{s.Step, s.Message, s.Wanted, s.Got}
-		switch {
-		case !full && status == Warn && !r.Strict:
-		case !full && first[key] != "" && s.Evidence != nil:
-			b.WriteString(e.labelled("packets", dim, []string{"not shown: " + first[key] + " failed in the same words"}))
-		default:
-			first[key] = name
+		b.WriteString("\n" + e.badge(status) + " " + e.paint(bold, inertLine(r.name(s))) + "\n" + e.facts(s))
+		if full || status != Warn || r.Strict {
 			b.WriteString(e.evidence(s.Evidence))
 		}
 		b.WriteString(e.replay(s))
+		if folded {
+			lines := []string{fmt.Sprintf("%d more specs ended in the same words (--verbose explains each):", len(group)-1)}
+			for _, other := range group[1:] {
+				lines = append(lines, "  "+inertLine(r.name(other)))
+			}
+			b.WriteString(e.labelled("also", plain, lines))
+		}
 	}
 }

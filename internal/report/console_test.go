@@ -51,8 +51,9 @@ func TestLargeRunShowsEachFaultOnce(t *testing.T) {
 	}
 	text := show(t, r, nil)
 	wantNone(t, text, "PASS")
-	if shown, replays := strings.Count(text, "<== here"), strings.Count(text, "conform run"); shown != 1 || replays != smallRun {
-		t.Errorf("%d traces and %d replay commands, want 1 and %d", shown, replays, smallRun)
+	wantAll(t, text, "24 more specs ended in the same words", "   p/server/t/bad24\n")
+	if shown := strings.Count(text, "<== here"); shown != 1 {
+		t.Errorf("%d traces, want 1", shown)
 	}
 	text = show(t, r, func(c *Console) { c.Verbose = true })
 	if passes, shown := strings.Count(text, "PASS"), strings.Count(text, "<== here"); passes != smallRun || shown != smallRun {
