@@ -197,11 +197,11 @@ func (p *process) awaitHello() {
 		notStarted("the target ended with %s before it said hello", l.exit)
 	}
 	if l.hello == nil {
-		p.running.CloseStdin()
+		p.closeInput()
 		if l.Wait(l.Patience(), greeted) && l.hello != nil {
-			notStarted("the target's hello came only when it ended: flush standard output after each line")
+			notStarted("the target's hello came only when its input was closed: %s", flushAdvice)
 		}
-		notStarted(`the target did not print {"event":"hello","version":%d} within %v: if it does, flush standard output after each line`, driven.Version, limit)
+		notStarted(`the target did not print {"event":"hello","version":%d} within %v: if it does, %s`, driven.Version, limit, flushAdvice)
 	}
 	if v := l.hello.Int("version"); v != driven.Version {
 		panic(broken("the target's hello names version %q of the driven protocol, and this conform speaks %d", l.hello.Text("version"), driven.Version))
@@ -233,6 +233,8 @@ func (p *process) command(line []byte) {
 		}
 	})
 }
+
+func (p *process) closeInput() { p.running.CloseStdin() }
 
 func (p *process) output() []target.Line {
 	if p.running == nil {

@@ -10,8 +10,13 @@ import (
 	"example.com/conform/internal/driven"
 )
 
-// maxEvents bounds the events that wait to be asked for.
-const maxEvents = 300_000
+const (
+	// maxEvents bounds the events that wait to be asked for.
+	maxEvents = 300_000
+	// flushTime is how long a silent target gets to end once its input is closed.
+	flushTime   = 500 * time.Millisecond
+	flushAdvice = "flush standard output after each line"
+)
 
 type event = driven.Msg
 
@@ -20,6 +25,8 @@ type driver struct {
 	events   *Inbox[event]
 	hello    driven.Msg
 	commands int
+	// spoke is set once a line has followed the hello.
+	spoke bool
 	// awaited holds the answer, once it has come, to each command that somebody waits for.
 	awaited map[int]driven.Msg
 }
@@ -31,6 +38,7 @@ func (l *Lab) Hello() driven.Msg { return l.hello }
 func (l *Lab) heard(line []byte, m driven.Msg) {
 	l.log("event", string(line))
 	l.Allow(0, -len(line)/amplification)
+	l.spoke = l.hello != nil
 	switch m.Event() {
 	case driven.Hello:
 		l.hello = m
@@ -66,7 +74,16 @@ func (l *Lab) Ask(verb string, args driven.Msg) (driven.Msg, error) {
 	n := l.expectAnswer()
 	defer delete(l.awaited, n)
 	l.Tell(verb, args)
-	l.Await(fmt.Sprintf("the answer to the %q command", verb), func() bool { return l.awaited[n] != nil || l.Exited() })
+	answered := func() bool { return l.awaited[n] != nil || l.Exited() }
+	if !l.Wait(l.Patience(), answered) {
+		// A program that holds its output back lets it go when it ends.
+		l.AllowExit()
+		l.target.closeInput()
+		if l.Wait(flushTime, answered) && l.awaited[n] != nil {
+			l.Inconclusive("the answer to the %q command came only when the target's input was closed: %s", verb, flushAdvice)
+		}
+		l.TimedOut(l.Patience(), fmt.Sprintf("the answer to the %q command", verb))
+	}
 	answer := l.awaited[n]
 	if answer == nil && verb != driven.Close {
 		l.Fail("the target ended with %s instead of answering the %q command", l.exit, verb)
@@ -109,7 +126,15 @@ func (l *Lab) Event(name string) driven.Msg { return l.EventWithin(l.Patience(),
 
 // EventWithin is Event with a deadline of its own.
 func (l *Lab) EventWithin(d time.Duration, name string) driven.Msg {
-	return l.events.NextWithin(d, fmt.Sprintf("a %q event", name), Named(name))
+	m, ok := l.events.Poll(d, Named(name))
+	if !ok {
+		what := fmt.Sprintf("a %q event", name)
+		if !l.spoke {
+			what += " (no line has come since the hello: " + flushAdvice + ")"
+		}
+		l.TimedOut(d, what)
+	}
+	return m
 }
 
 // Named matches the events of a name.

@@ -26,6 +26,7 @@ type attachment interface {
 	// launchClient starts a client that is not driven, and waits until it has spoken.
 	launchClient(to netip.AddrPort, spoke func() bool)
 	command(line []byte)
+	closeInput()
 	output() []target.Line
 	close()
 }
@@ -53,7 +54,7 @@ func (r Reference) attach(l *Lab) {
 		start = c.Protocol.StartSimulated
 	}
 	ref := &reference{lab: l}
-	l.target = ref
+	l.target, l.hello = ref, driven.Msg{"event": driven.Hello, "version": driven.Version, "can": c.Can}
 	var err error
 	ref.endpoint, err = start(engine.Simulated(l.remote), protocol.Options{
 		Role: c.Role, Dialect: c.Dialect, Transport: c.Transport, Settings: c.Settings,
@@ -98,6 +99,7 @@ func (*reference) openPacket() (uint16, error)              { return 0, nil }
 func (*reference) openListener() (uint16, error)            { return 0, nil }
 func (*reference) realAddr(a netip.AddrPort) netip.AddrPort { return a }
 func (*reference) output() []target.Line                    { return nil }
+func (*reference) closeInput()                              {}
 func (*reference) close()                                   {}
 
 // Remote is a server that somebody else started.
@@ -114,4 +116,5 @@ func (r Remote) attach(l *Lab) {
 
 func (remote) launchClient(netip.AddrPort, func() bool) { panic("lab: a remote target is a server") }
 func (remote) command([]byte)                           {}
+func (remote) closeInput()                              {}
 func (remote) output() []target.Line                    { return nil }
