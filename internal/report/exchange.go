@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/conform/internal/dissect"
 	"example.com/conform/internal/safetext"
 )
 
@@ -28,6 +29,9 @@ func (p *Packet) tester() string {
 	return p.Src
 }
 
+// accepts reports whether the packet is a server's answer to the opening of a stream.
+func (p *Packet) accepts() bool { return p.Event == "open" && p.From == dissect.Server }
+
 // summaries has one raw line for each message of the packet, and is never empty.
 func (p *Packet) summaries() []string {
 	var lines []string
@@ -40,6 +44,8 @@ func (p *Packet) summaries() []string {
 	}
 	size := max(p.Size, len(p.Data))
 	switch {
+	case p.accepts():
+		return append(lines, "(accept)")
 	case p.Event != "":
 		return append(lines, "("+p.Event+")")
 	case len(lines) > 0:

@@ -32,9 +32,14 @@ func (s *Spec) facts() []fact {
 	case s.Timeout:
 		what = "timeout"
 	}
+	var graver string
+	if s.Status == Fail && s.Level == Should {
+		graver = "a crash, a flood or breaking a rule that holds in every spec fails even a SHOULD"
+	}
 	all := []fact{
 		{"rule", strings.ToUpper(string(s.Level)) + ": " + s.Rule},
 		{"source", s.Source},
+		{"note", graver},
 		{"known", s.Reason},
 		{"step", s.Step},
 		{what, s.problem()},

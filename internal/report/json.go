@@ -9,6 +9,7 @@ import (
 	"slices"
 	"unicode"
 	"unicode/utf16"
+	"unicode/utf8"
 
 	"example.com/conform/internal/textfile"
 )
@@ -69,6 +70,9 @@ func parse(text []byte) (*Report, error) {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return nil, errors.New("the file is empty")
 	}
+	if !utf8.Valid(text) {
+		return nil, fmt.Errorf("%s: it is neither UTF-8 nor UTF-16", notOurs)
+	}
 	var r Report
 	err := json.Unmarshal(text, &r)
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
@@ -78,7 +82,7 @@ func parse(text []byte) (*Report, error) {
 	switch mistyped, _ := errors.AsType[*json.UnmarshalTypeError](err); {
 	case r.Format > Format:
 		return nil, fmt.Errorf("the report has format %d, and this conform reads format %d: upgrade conform", r.Format, Format)
-	case r.Format != Format:
+	case r.Format != Format && (mistyped == nil || mistyped.Field != "format"):
 		return nil, fmt.Errorf(`%s: it has no "format": %d`, notOurs, Format)
 	case mistyped != nil:
 		return nil, fmt.Errorf("%s: %q cannot be a JSON %s", notOurs, mistyped.Field, mistyped.Value)

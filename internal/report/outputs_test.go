@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"unicode"
@@ -67,6 +68,8 @@ func TestParseNamesTheCause(t *testing.T) {
 	for text, want := range map[string]string{
 		" \n":                                    "empty",
 		"{\n\"format\": 1,\n\"specs\": [":        "line 3",
+		"{\"target\": \"\xe9\"}":                 "neither UTF-8",
+		`{"format": "1"}`:                        `"format" cannot be a JSON string`,
 		"<testsuites/>":                          "not a report",
 		`[]`:                                     `no "format"`,
 		`{"format": 2, "specs": "new"}`:          "upgrade conform",
@@ -173,11 +176,14 @@ func TestTsharkReadsCaptures(t *testing.T) {
 		p.Time, p.Stream, p.From, p.Src, p.Dst = 1+float64(i), true, dissect.Client, testerAddr, targetAddr
 		s.Evidence.Packets = append(s.Evidence.Packets, p)
 	}
+	accept := Packet{Time: 1.5, Stream: true, Event: "open", From: dissect.Server, Src: targetAddr, Dst: testerAddr}
+	s.Evidence.Packets = slices.Insert(s.Evidence.Packets, len(s.Evidence.Packets)-2, accept)
 	r, o := &Report{Specs: []Spec{s}}, everyOutput(t)
 	must(t, o.Write(r))
 	out, err := exec.CommandContext(t.Context(), "tshark", "-n", "-r", filepath.Join(o.Pcap, r.captureName(&s)), "-T", "fields", "-E", "separator=|",
 		"-e", "frame.time_epoch", "-e", "udp.payload", "-e", "tcp.payload", "-e", "tcp.analysis.flags", "-e", "frame.comment").Output()
 	must(t, err)
+	wantNone(t, string(out), "1700000001.5") // no second handshake
 	wantAll(t, string(out),
 		"1700000000.101000000|27001050063786f606|||Ack last=2,fate: lost",
 		"seq=4 id=1 payload=6563686f,fate: delivered,blamed",

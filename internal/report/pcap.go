@@ -83,6 +83,7 @@ func (s *Spec) writeCapture(out io.Writer) error {
 		switch {
 		case !p.Stream:
 			w.Datagram(frame)
+		case p.accepts(): // Open has written the whole handshake
 		case p.Event == "open":
 			w.Open(frame)
 		case p.Event == "close":
