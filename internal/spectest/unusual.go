@@ -29,9 +29,23 @@ var Stuttering = Fault{Name: "stuttering", Tamper: func(p *Peer) {
 // hold keeps input and timers waiting for as long as wait says.
 func (p *Peer) hold(wait func(age time.Duration) time.Duration) {
 	began := p.Host.Now()
+	// One timer and one queue keep the order, which timers that expire together on a real host would not.
+	var waiting []func()
+	release := p.Host.NewTimer(func() {
+		due := waiting
+		waiting = nil
+		for _, f := range due {
+			f()
+		}
+	})
+	queue := func(f func()) {
+		if waiting = append(waiting, f); len(waiting) == 1 {
+			release.Reset(p.late(0))
+		}
+	}
 	p.late = func(d time.Duration) time.Duration { return d + wait(p.Host.Now().Add(d).Sub(began)) }
-	p.In = func(packet Packet) { p.After(p.late(0), func() { packet.Pass(packet.Data) }) }
-	p.Closed = func(_ netip.AddrPort, tell func()) { p.After(p.late(0), tell) }
+	p.In = func(packet Packet) { queue(func() { packet.Pass(packet.Data) }) }
+	p.Closed = func(_ netip.AddrPort, tell func()) { queue(tell) }
 }
 
 // StandIn returns a target that is the reference of c, whatever the lab takes it for.
