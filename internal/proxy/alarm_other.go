@@ -1,0 +1,5 @@
+//go:build !linux
+
+package proxy
+
+func newAlarm(ring func()) alarm { return newRuntimeAlarm(ring) }
