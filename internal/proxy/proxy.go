@@ -62,17 +62,17 @@ type Proxy struct {
 	mu sync.Mutex
 	// network is on the virtual clock, which lock keeps level with the real
 	// one. Each event so sees the time at which it was due.
-	network        *netsim.Network
-	near, far      *netsim.Host // the clients' side and the server's
-	alarmAt        time.Duration
-	clients        map[uint16]*client // by port on the near host
-	lastPort       uint16
-	stats          Stats
-	up, down       counters
-	heldBytes      int // of the datagrams on their way
-	capture *pcapng.Writer
-	warned         map[string]bool
-	closed         bool
+	network   *netsim.Network
+	near, far *netsim.Host // the clients' side and the server's
+	alarmAt   time.Duration
+	clients   map[uint16]*client // by port on the near host
+	lastPort  uint16
+	stats     Stats
+	up, down  counters
+	heldBytes int // of the datagrams on their way
+	capture   *pcapng.Writer
+	warned    map[string]bool
+	closed    bool
 }
 
 // client is what UDP and TCP clients have in common.
