@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"encoding/hex"
 	"math"
 	"slices"
 	"strings"
@@ -51,7 +52,11 @@ func same(a, b wire.Message) bool {
 func expectSame(l *lab.Lab, got heard, want wire.Message) {
 	if got.err != nil || !same(got.Message, want) {
 		l.Blame(got)
-		l.Mismatch("wrong "+want.Command.String()+" "+want.Kind.String(), want, got)
+		problem := "wrong " + want.Command.String() + " " + want.Kind.String()
+		if want.String() == got.String() { // NaNs all read alike
+			l.Mismatch(problem, hex.EncodeToString(encode(l, want)), hex.EncodeToString(got.Data))
+		}
+		l.Mismatch(problem, want, got)
 	}
 }
 

@@ -25,10 +25,12 @@ func TestFaults(t *testing.T) {
 	spectest.Faults(t, Suite(), slices.Concat(serverFaults, parserFaults, clientFaults))
 }
 
-func TestSlowPeersPass(t *testing.T) {
-	for _, role := range []protocol.Role{protocol.Server, protocol.Client} {
-		spectest.Tolerates(t, Suite(), role, spectest.GameLoop)
-		spectest.Tolerates(t, Suite(), role, spectest.Stuttering)
+func TestUnusualPeersPass(t *testing.T) {
+	for _, variant := range []spectest.Fault{
+		{Name: "asks again sooner and less often", Set: []string{"retry-interval=100ms", "attempts=3"}},
+		fault("always names its pool", writes(func(m *wire.Message) { m.HasPoolID = true })),
+	} {
+		spectest.Tolerates(t, Suite(), protocol.Client, variant)
 	}
 }
 

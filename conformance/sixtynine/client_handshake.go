@@ -79,6 +79,19 @@ func describeClientHandshake(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
+		Name: "no-message-without-id", Level: spec.Should, Source: document("Message - sending messages"), Needs: needs(sixtynine.CanSend),
+		Rule: "What the application sends before the client has its id is refused, or held until it can name its source.",
+	}, func(l *lab.Lab) {
+		r := start(l, nil)
+		r.expectInit()
+		l.Tell(driven.Send, driven.Msg{"destination": otherID, "content": "early"})
+		l.Sleep(2 * pause)
+		r.grant(givenID)
+		r.order(wire.TypeMessage, otherID, "in time")
+		Expect(r.next("a MESSAGE").Source).To(Equal(givenID), "the source of the first MESSAGE")
+	})
+
+	t.It(spec.Spec{
 		Name: "reconnects-with-id", Level: spec.Must, Source: document("Client-side init"), Needs: needs(sixtynine.CanReconnect),
 		Rule: "A client that reconnects puts its old id in the source of INIT.",
 	}, func(l *lab.Lab) {

@@ -3,6 +3,7 @@ package sixtynine
 import (
 	"bytes"
 	"math/rand/v2"
+	"slices"
 
 	"example.com/conform/impl/sixtynine/wire"
 	"example.com/conform/internal/driven"
@@ -35,7 +36,6 @@ func detect(l *lab.Lab) (found spec.Found) {
 	if found.Speaks = speaks(); !found.Speaks {
 		return found
 	}
-	l.Unmonitored()
 	if name := findContentName(l, k); name != "" {
 		found.Settings = []string{sixtynine.SetContentName + "=" + string(name)}
 	}
@@ -45,7 +45,8 @@ func detect(l *lab.Lab) (found spec.Found) {
 // findContentName returns the name that a driven client sends under, or the first that a relay carries.
 func findContentName(l *lab.Lab, first *link) (name wire.ContentName) {
 	if l.Role() == protocol.Client {
-		if l.Can(sixtynine.CanSend) {
+		var hello struct{ Can []string }
+		if l.Can(lab.Driven) && l.Hello().Into(&hello) == nil && (l.Can(sixtynine.CanSend) || slices.Contains(hello.Can, sixtynine.CanSend)) {
 			l.Try(func() {
 				r := &relay{link: first}
 				r.expectInit()

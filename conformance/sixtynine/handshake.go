@@ -67,6 +67,24 @@ func describeHandshake(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
+		Name: "second-init-holds", Level: spec.Must, Source: document("Server-side init"),
+		Rule: "A second INIT may be ignored or refused, but an id that it is granted is no other client's, and messages to it arrive.",
+	}, func(l *lab.Lab) {
+		clients := join(l, 3)
+		ann := clients[0]
+		for i, id := range []string{"", freeID(l)} {
+			c := clients[1+i]
+			c.send(initWith(id))
+			if h, ok := c.inbox.Poll(5*pause, nil); ok && h.Type == wire.TypeInit {
+				c.id = h.Destination
+				expectDistinct(l, clients)
+				ann.tells(c, "to your latest id")
+				c.tells(ann, "from my latest id")
+			}
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "no-timeout", Level: spec.Should, Source: original("it has no keep-alive or timeout"), Takes: time.Second,
 		Rule: "A client that stays silent keeps its id, and is sent nothing.",
 	}, func(l *lab.Lab) {
@@ -131,15 +149,16 @@ func describeIDs(s *spec.Suite) {
 		Rule: "A taken id stays with its holder, while another client asks for it and after that one has left.",
 	}, func(l *lab.Lab) {
 		ann, holder := joinPair(l)
-		thief := dial(l)
-		thief.send(initWith(holder.id))
-		l.Wait(5*pause, func() bool { return thief.inbox.Len() > 0 || thief.conn.Ended() }) // the original says nothing
-		ann.tells(holder, "while it asks")
-		thief.send(closeMessage)
-		thief.conn.Close()
-		l.Sleep(pause)
-		ann.tells(holder, "after it has left")
-		thief.inbox.None("a MESSAGE for the holder", isMessage)
+		for _, thief := range []*client{dial(l), join(l, 1)[0]} {
+			thief.send(initWith(holder.id))
+			l.Wait(5*pause, func() bool { return thief.inbox.Len() > 0 || thief.conn.Ended() }) // the original says nothing
+			ann.tells(holder, "while it asks")
+			thief.send(closeMessage)
+			thief.conn.Close()
+			l.Sleep(pause)
+			ann.tells(holder, "after it has left")
+			thief.inbox.None("a MESSAGE for the holder", isMessage)
+		}
 	})
 
 	t.It(spec.Spec{

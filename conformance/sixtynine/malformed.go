@@ -34,6 +34,15 @@ func describeMalformed(s *spec.Suite) {
 			}
 		})
 	}
+
+	t.It(spec.Spec{
+		Name: "served-or-closed", Level: spec.Should, Source: ruling("bad input gets an ERROR or a close"), Disruptive: true,
+		Rule: "After a frame that is no message, the connection is either closed or served as before.",
+	}, func(l *lab.Lab) {
+		ann := join(l, 1)[0]
+		ann.conn.Write(slices.Concat(frame("{"), frame("{}"), encode(ann.probe())))
+		l.Await("the next MESSAGE, or a close", func() bool { return ann.inbox.Has(isMessage) || ann.conn.Ended() })
+	})
 }
 
 // undisturbed checks that two clients, and a new one, are served after whatever others do.
@@ -123,23 +132,30 @@ func describeIsolation(s *spec.Suite) {
 	t.It(spec.Spec{
 		Name: "slow-reader", Level: spec.Must, Source: source, Disruptive: true, Takes: time.Second,
 		Rule: "The other clients are served as before when one stops reading what a second floods it with.",
-	}, func(l *lab.Lab) { undisturbed(l, func(*client) { flood(l) }) })
+	}, func(l *lab.Lab) { undisturbed(l, func(*client) { flood(l, 3000) }) })
 }
 
 // flood sends a client that does not read more than the sockets' buffers hold.
 // The relay may queue it, refuse it, hold its sender back or drop either client.
-func flood(l *lab.Lab) {
-	const size, total = 3000, 6 << 20
-	sender, slow := joinPair(l)
+func flood(l *lab.Lab, size int) (sender, slow *client, messages []wire.Message) {
+	total := 6 << 20
+	if l.Virtual() { // the simulator's buffers are smaller
+		total = 640 << 10
+	}
+	sender, slow = joinPair(l)
 	slow.conn.SetReading(false)
 	l.Cleanup(slow.conn.Abort)
 	l.Cleanup(sender.conn.Abort)
-	some := slices.Repeat(encode(sender.message(slow.id, pattern(size))), 16)
-	for range total / len(some) {
-		sender.conn.Write(some)
+	filler := pattern(size)
+	for i := range total / (size + len(encode(sender.message(slow.id, "")))) {
+		messages = append(messages, sender.message(slow.id, (fmt.Sprint(i, " ") + filler)[:size]))
+	}
+	for some := range slices.Chunk(messages, 32) {
+		sender.send(some...)
 	}
 	sender.send(sender.probe())
 	sender.inbox.Poll(l.Patience()/2, isMessage)
+	return sender, slow, messages
 }
 
 func describeLimits(s *spec.Suite) {
@@ -169,6 +185,24 @@ func describeLimits(s *spec.Suite) {
 			w.send(c, next, c.message(next.id, "round"))
 		}
 		w.check()
+	})
+
+	t.It(spec.Spec{
+		Name: "idle-connections", Level: spec.Should, Source: ruling("limits"), Disruptive: true,
+		Rule: "Dozens of connections that never send INIT do not keep a client out.",
+	}, func(l *lab.Lab) {
+		rounds := 12
+		if l.Virtual() {
+			rounds = 700
+		}
+		undisturbed(l, func(*client) {
+			for range rounds {
+				for range listenQueue - 1 {
+					dial(l)
+				}
+				join(l, 1)[0].conn.Close() // it was accepted after them
+			}
+		})
 	})
 
 	t.It(spec.Spec{

@@ -51,7 +51,7 @@ func (w *world) check() {
 				c.l.Mismatch("a client was sent what it should not get", "nothing more from that source", h)
 			}
 			if h.Message != w.owed[c][i] {
-				c.l.Mismatch("not the next message of its sender", w.owed[c][i], h)
+				c.l.Mismatch("not the next message of its sender"+difference(w.owed[c][i], h.Message), w.owed[c][i], h)
 			}
 			w.owed[c] = slices.Delete(w.owed[c], i, i+1)
 		}

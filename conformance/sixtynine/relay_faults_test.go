@@ -2,6 +2,7 @@ package sixtynine
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -73,6 +74,17 @@ var relayFaults = []spectest.Fault{
 		}
 	}), "server/handshake/free-id-granted", "server/ids/taken-id-refused", modelSpec),
 	fault("counts without looking", counting(true), "server/handshake/new-id-avoids-claimed"),
+	fault("answers a second INIT with an id that leads nowhere", func(p *peer) {
+		seen := map[netip.AddrPort]bool{}
+		p.In = frames(func(t tap) {
+			if t.Type == wire.TypeInit && seen[t.Remote] {
+				t.answer(wire.Message{Type: wire.TypeInit, Destination: "nowhere"})
+			} else {
+				t.pass()
+			}
+			seen[t.Remote] = true
+		})
+	}, "server/handshake/second-init-holds"),
 	fault("drops idle clients", func(p *peer) {
 		p.In = func(k packet) { k.Pass(k.Data); p.After(time.Minute, k.Hangup) }
 	}, "server/handshake/no-timeout", "client/handshake/no-timeout"),
@@ -116,7 +128,13 @@ var relayFaults = []spectest.Fault{
 	}, "server/ids/nothing-kept"),
 
 	fault("renames the content", writes(func(m *wire.Message) { m.ContentName = wire.PayloadContent }), "server/routing/delivered", "client/sending/message"),
-	fault("drops the source", writes(func(m *wire.Message) { m.Source = "" }), "server/routing/delivered", "client/sending/message"),
+	fault("writes all content as payload", writes(func(m *wire.Message) { m.ContentName = wire.Payload }), "server/routing/other-content-name"),
+	fault("drops what a full socket does not take", func(p *peer) {
+		n := 0
+		p.Out = frames(dropping(func(tap) bool { n++; return n > 300 }))
+	}, "server/routing/paused-reader"),
+	fault("drops the source", writes(func(m *wire.Message) { m.Source = "" }), "server/routing/delivered", "client/sending/message",
+		"client/handshake/no-message-without-id"),
 	fault("does not send to the sender", in(dropping(func(t tap) bool { return t.Source != "" && t.Source == t.Destination })), "server/routing/to-self"),
 	fault("tells everyone", holders(func(held map[string]tap, t tap) {
 		if t.pass(); t.Type == wire.TypeMessage && t.Source != t.Destination {
@@ -193,6 +211,15 @@ var relayFaults = []spectest.Fault{
 	}), "server/close/others-not-told"),
 
 	fault("waits for a negative length", hangsOn(contains("\xff\xff\xff")), "server/malformed/bad-length-refused", "client/malformed/bad-length"),
+	fault("stops reading after bad JSON", func(p *peer) {
+		deaf := false
+		p.In = frames(dropping(func(t tap) bool { was := deaf; deaf = deaf || t.err != nil; return was }))
+	}, "server/malformed/served-or-closed"),
+	fault("has 16 threads, of which an idle connection takes one", func(p *peer) {
+		// A hook never sees an idle connection, but the tester's ports count them.
+		var first uint16
+		hangsOn(func(k packet) bool { first = cmp.Or(first, k.Remote.Port()); return k.Remote.Port()-first > 16 })(p)
+	}, "server/limits/idle-connections"),
 	fault("throws on bad JSON", crashesOn(failsWith(wire.ErrBadJSON)), "server/isolation/bad-frames", "client/malformed/bad-json", "client/malformed/not-object"),
 	fault("throws on an id that is no string", crashesOn(failsWith(wire.ErrWrongField)), "server/isolation/wrong-types"),
 	fault("throws on a missing destination", crashesOn(func(t tap) bool { return t.Type == wire.TypeMessage && t.Destination == "" }), "server/isolation/odd-messages"),
@@ -203,7 +230,7 @@ var relayFaults = []spectest.Fault{
 	fault("blocks in write", func(p *peer) {
 		written := 0
 		p.Out = func(k packet) { written += len(k.Data); k.Pass(k.Data) }
-		hangsOn(func(packet) bool { return written > 4<<20 })(p)
+		hangsOn(func(packet) bool { return written > 512<<10 })(p)
 	}, "server/isolation/slow-reader"),
 	{Name: "has little room", Set: []string{"max-clients=32"}, Breaks: []string{"server/limits/clients"}},
 	fault("takes frames of up to 2,000 bytes", chokes(func(t tap) bool { return len(t.body) > 2000 }), "server/limits/frame"),

@@ -2,6 +2,8 @@ package sixtynine
 
 import (
 	"fmt"
+	"slices"
+	"time"
 
 	"example.com/conform/impl/sixtynine/wire"
 	"example.com/conform/internal/lab"
@@ -81,6 +83,27 @@ func describeRouting(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
+		Name: "paused-reader", Level: spec.Must, Source: source, Disruptive: true, Takes: time.Second,
+		Rule: "A client that falls megabytes behind gets its messages whole and in order, unless an ERROR or a close shows that some are lost.",
+	}, pausedReader)
+
+	t.It(spec.Spec{
+		Name: "other-content-name", Level: spec.Should, Source: ruling("the content's name"),
+		Rule: "A relay that carries content under both names forwards it under the one that it came with.",
+	}, func(l *lab.Lab) {
+		ann, bob := joinPair(l)
+		m := ann.message(bob.id, "other")
+		if m.ContentName = wire.Payload; contentName(l) == wire.Payload {
+			m.ContentName = wire.PayloadContent
+		}
+		ann.send(m, ann.message(bob.id, "usual"))
+		l.Await("a MESSAGE", func() bool { return bob.inbox.Len() > 0 || ann.conn.Ended() })
+		if h, _ := bob.inbox.Take(nil); h.Content == m.Content && h.ContentName != m.ContentName {
+			l.Mismatch("the content changed its name", m, h)
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "error-forwarded", Level: spec.Must, Source: document("Client-side error"),
 		Rule: "A client's ERROR is forwarded as a MESSAGE is, and stays an ERROR.",
 	}, func(l *lab.Lab) {
@@ -92,6 +115,32 @@ func describeRouting(s *spec.Suite) {
 		bob.expect(messages...)
 		quiet(clients...)
 	})
+}
+
+func pausedReader(l *lab.Lab) {
+	sender, slow, messages := flood(l, 1000)
+	slow.conn.SetReading(true)
+	refused := 0
+	for next, got := 0, 0; got+refused < len(messages); {
+		l.Await(fmt.Sprintf("the rest of %d messages: %d have arrived and %d were refused", len(messages), got, refused), func() bool {
+			return slow.inbox.Len()+sender.inbox.Len() > 0 || slow.conn.Ended() || sender.conn.Ended()
+		})
+		refused += len(sender.inbox.TakeAll(func(h heard) bool { return h.Type == wire.TypeError }))
+		sender.inbox.TakeAll(nil)
+		for _, h := range slow.inbox.TakeAll(nil) {
+			skipped := slices.Index(messages[next:], h.Message)
+			if skipped < 0 && (h.Type != wire.TypeError || h.Source != "") {
+				l.Blame(h)
+				l.Mismatch("a message is torn, repeated or out of order", fmt.Sprintf("message %d or a later one", next), h)
+			}
+			if skipped >= 0 {
+				next, got = next+skipped+1, got+1
+			}
+		}
+		if slow.conn.Ended() || sender.conn.Ended() {
+			return
+		}
+	}
 }
 
 func describeErrors(s *spec.Suite) {

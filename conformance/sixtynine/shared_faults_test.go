@@ -1,6 +1,7 @@
 package sixtynine
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 	"strings"
@@ -78,6 +79,6 @@ var verbose = spectest.Fault{Name: "verbose", Tamper: out(func(t tap) {
 		}
 		return quoteEscaped(text)
 	}
-	t.Pass(frame(" " + object(`"payload": `+spell(t.Content), `"x": [{}]`, `"destination": `+spell(t.Destination),
+	t.Pass(frame(" " + object(quote(string(cmp.Or(t.ContentName, wire.Payload)))+": "+spell(t.Content), `"x": [{}]`, `"destination": `+spell(t.Destination),
 		`"source": `+spell(t.Source), `"payloadType": `+quote(string(t.Type))) + "\n"))
 })}

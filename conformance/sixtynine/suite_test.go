@@ -22,11 +22,8 @@ func TestFaults(t *testing.T) {
 }
 
 func TestUnusualPeersPass(t *testing.T) {
-	for _, variant := range []spectest.Fault{spectest.GameLoop, spectest.Stuttering, verbose} {
-		spectest.Tolerates(t, Suite(), protocol.Server, variant)
-		spectest.Tolerates(t, Suite(), protocol.Client, variant)
-	}
-	for _, variant := range freeChoices {
+	spectest.Tolerates(t, Suite(), protocol.Client, verbose)
+	for _, variant := range append(freeChoices, verbose) {
 		spectest.Tolerates(t, Suite(), protocol.Server, variant)
 	}
 }

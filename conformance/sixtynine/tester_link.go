@@ -108,10 +108,23 @@ func (k *link) expect(messages ...wire.Message) {
 		if got.Message == want {
 			continue
 		}
-		problem := "wrong " + string(want.Type)
-		if got.Type == want.Type && want.Content != "" && (got.ContentName != want.ContentName || got.Content == "") {
-			problem += ": its content is missing or under another name (see --set content-name)"
-		}
-		k.l.Mismatch(problem, want, got)
+		k.l.Mismatch("wrong "+string(want.Type)+difference(want, got.Message), want, got)
 	}
+}
+
+// difference points at what two messages, which are shown cut short, may hide.
+func difference(want, got wire.Message) string {
+	switch {
+	case got.Type != want.Type:
+		return ""
+	case want.Content != "" && (got.ContentName != want.ContentName || got.Content == ""):
+		return ": its content is missing or under another name (see --set content-name)"
+	case got.Content == want.Content:
+		return ""
+	}
+	at := 0
+	for at < len(want.Content) && at < len(got.Content) && want.Content[at] == got.Content[at] {
+		at++
+	}
+	return fmt.Sprintf(": from byte %d its content is %.20q, not %.20q", at, got.Content[at:], want.Content[at:])
 }

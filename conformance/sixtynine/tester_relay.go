@@ -100,7 +100,7 @@ func (r *relay) reports(messages ...wire.Message) {
 		}
 		got := want
 		if got.Type, got.Source, got.Content = wire.Type(e.Text("type")), e.Text("source"), e.Text("content"); got != want {
-			r.l.Mismatch("the message event does not say what was sent", want, got)
+			r.l.Mismatch("the message event does not say what was sent"+difference(want, got), want, got)
 		}
 	}
 }
