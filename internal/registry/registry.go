@@ -6,9 +6,11 @@ import (
 	"strings"
 
 	poolspecs "example.com/conform/conformance/pool"
+	riptidespecs "example.com/conform/conformance/riptide"
 	sixtyninespecs "example.com/conform/conformance/sixtynine"
 	"example.com/conform/internal/protocol"
 	"example.com/conform/internal/protocols/pool"
+	"example.com/conform/internal/protocols/riptide"
 	"example.com/conform/internal/protocols/sixtynine"
 	"example.com/conform/internal/spec"
 	"example.com/conform/internal/suggest"
@@ -23,7 +25,7 @@ type Row struct {
 
 // All has a row for each protocol, in the order in which they are listed to users.
 var All = []Row{
-	// {riptide.Protocol, riptidespecs.Suite},
+	{riptide.Protocol, riptidespecs.Suite},
 	{pool.Protocol, poolspecs.Suite},
 	{sixtynine.Protocol, sixtyninespecs.Suite},
 }

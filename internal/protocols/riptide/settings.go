@@ -16,6 +16,7 @@ var settings = []protocol.Setting{
 	{Key: "connect-timeout", Default: 10 * time.Second, Min: time.Millisecond, Help: "how long a connection may be pending"},
 	{Key: "send-attempts", Default: 15, Min: 1, Help: "how many times in all a reliable message is sent"},
 	{Key: "relay-id", Default: -1, Min: -1, Max: math.MaxUint16, Help: "a message id that the server relays to its other clients, or -1"},
+	{Key: "connect-data", Default: "", Help: "what the tester sends in its Connect, in hex, for a server that asks for a password or a version"},
 }
 
 func configOf(o protocol.Options) riptide.Config {
