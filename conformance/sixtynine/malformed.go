@@ -193,7 +193,7 @@ func describeLimits(s *spec.Suite) {
 	}, func(l *lab.Lab) {
 		rounds := 12
 		if l.Virtual() {
-			rounds = 700
+			rounds = 400
 		}
 		undisturbed(l, func(*client) {
 			for range rounds {

@@ -19,9 +19,9 @@ import (
 // The defaults of [Config].
 const (
 	DefaultMaxClients       = 4096
-	DefaultMaxPending       = 2048
+	DefaultMaxPending       = 1024
 	DefaultMaxQueued        = 8 << 20
-	DefaultMaxMemory        = 64 << 20
+	DefaultMaxMemory        = 32 << 20
 	DefaultHandshakeTimeout = 5 * time.Second
 )
 

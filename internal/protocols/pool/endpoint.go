@@ -56,6 +56,8 @@ func eventFields(m wire.Message) driven.Msg {
 	return fields
 }
 
+var membership = map[wire.Command]string{wire.Subscribe: driven.Connected, wire.Unsubscribe: driven.Disconnected}
+
 type server struct{ *pool.ServerCore }
 
 func startServer(host engine.Host, config pool.Config, o protocol.Options) (protocol.Endpoint, error) {
@@ -70,6 +72,9 @@ func startServer(host engine.Host, config pool.Config, o protocol.Options) (prot
 		}
 		fields["peer"], fields["status"] = e.Peer.String(), int(status)
 		o.Emit(EventRequest, fields)
+		if event := membership[e.Message.Command]; event != "" && status == wire.OK {
+			o.Emit(event, driven.Msg{"peer": e.Peer.String(), "pool_id": int(e.Message.PoolID)})
+		}
 	})
 	if err != nil {
 		return nil, err
