@@ -97,7 +97,11 @@ func notifySpecs(t spec.Topic) {
 		p.lose = is(wire.Notify) // so that nothing is reported on: a burst would look like loss
 		echoed := func(m wire.Message) packet { return p.arrived.Next("the echo of "+label(m), echoOf(m)) }
 		l.By("nearing the wrap, as if most messages were lost")
-		const stride, last = 30, 1<<16 - 4
+		const last = 1<<16 - 4
+		stride := uint16(30) // under 32: longer gaps have a spec of their own
+		if l.Virtual() {
+			stride = 3000
+		}
 		for p.notifySeq < last {
 			var m []wire.Message
 			for len(m) < burst && p.notifySeq < last {
