@@ -6,6 +6,9 @@ import (
 	"time"
 )
 
+// maxRuns ends the cutting of a list that stays long, such as a message whose length matters.
+const maxRuns = maxSteps
+
 // shrinker looks for a shorter case that ends in the same way.
 type shrinker struct {
 	*Fuzzer
@@ -58,7 +61,7 @@ func freeze(c *Case) (changed bool) {
 
 // dropRuns removes ever shorter runs from a list of n items, and leaves at least keep.
 func (s *shrinker) dropRuns(n, keep int, drop func(c *Case, from, to int)) {
-	for size := n; size > 0; size = min(n, (size+1)/2) {
+	for size := n; size > 0 && n <= maxRuns*size; size = min(n, (size+1)/2) {
 		for to := n; to > 0 && !s.spent(); to -= size {
 			from := max(0, to-size)
 			if n-(to-from) >= keep && s.try(func(c *Case) bool { drop(c, from, to); return true }) {
