@@ -228,16 +228,15 @@ func (e explainer) known(b *strings.Builder, r *Report) {
 // failures explains the specs of one status. One fault, such as a broken
 // handshake, can fail every spec in the same words: it is explained once.
 func (e explainer) failures(b *strings.Builder, r *Report, status Status, full bool) {
-	words := func(s *Spec) [4]string { return [4]string{s.Step, s.Message, s.Wanted, s.Got} }
 	var specs []*Spec
-	alike := map[[4]string][]*Spec{}
+	alike := map[string][]*Spec{}
 	for i := range r.Specs {
 		if s := &r.Specs[i]; s.Status == status {
-			specs, alike[words(s)] = append(specs, s), append(alike[words(s)], s)
+			specs, alike[s.words()] = append(specs, s), append(alike[s.words()], s)
 		}
 	}
 	for _, s := range specs {
-		group := alike[words(s)]
+		group := alike[s.words()]
 		folded := !full && len(group) > fewAlike
 		if folded && s != group[0] {
 			continue

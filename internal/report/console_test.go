@@ -135,3 +135,17 @@ func TestGapsInALongTraceAreShownInPlace(t *testing.T) {
 		t.Errorf("got %+v", view)
 	}
 }
+
+func TestDifferentCrashesAreNotFolded(t *testing.T) {
+	crash := func(lastLine string) string {
+		s := repeatDelivered()
+		s.Evidence.Lines = []Line{{1, "output", lastLine}}
+		return s.words()
+	}
+	if crash("10:01 KeyError at 0x7fa0") != crash("10:02 KeyError at 0x9bc8") {
+		t.Error("one crash counts as two")
+	}
+	if crash("KeyError") == crash("ValueError") {
+		t.Error("two crashes count as one")
+	}
+}

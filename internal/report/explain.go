@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -15,10 +16,13 @@ const (
 	maxFactLines = 25
 	maxLineWidth = 400
 	outputLines  = 12
+	crashLines   = 30
 )
 
 // labelWidth is the column in which the text of a fact starts.
 const labelWidth = 10
+
+var number = regexp.MustCompile(`\d[[:xdigit:]x]*`)
 
 // fact is one labelled part of the explanation of a spec. Its text is raw.
 type fact struct{ Label, Text string }
@@ -144,13 +148,38 @@ func (e explainer) evidence(ev *Evidence) string {
 	if ev == nil {
 		return ""
 	}
+	output := ev.lastOutput()
+	for i, line := range output {
+		output[i] = e.paint(dim, "| ") + inertLine(line)
+	}
+	return e.labelled("packets", plain, e.exchange(ev)) + e.labelled("output", plain, output)
+}
+
+// lastOutput is longer after a crash, to reach the top of a stack trace.
+func (ev *Evidence) lastOutput() []string {
 	var output []string
 	for _, l := range ev.Lines {
 		if l.Source == "output" {
-			output = append(output, e.paint(dim, "| ")+inertLine(l.Text))
+			output = append(output, l.Text)
 		}
 	}
-	return e.labelled("packets", plain, e.exchange(ev)) + e.labelled("output", plain, output[max(0, len(output)-outputLines):])
+	if ev.Exit != "" {
+		return output[max(0, len(output)-crashLines):]
+	}
+	return output[max(0, len(output)-outputLines):]
+}
+
+// words is the same for specs that seem to have met the same fault. Two crashes
+// are told apart by the target's last lines, less their times and addresses.
+func (s *Spec) words() string {
+	words := []string{s.Step, s.Message, s.Wanted, s.Got}
+	if s.Evidence != nil && s.Evidence.Exit != "" {
+		output := s.Evidence.lastOutput()
+		for _, line := range output[max(0, len(output)-outputLines):] {
+			words = append(words, number.ReplaceAllString(line, "0"))
+		}
+	}
+	return strings.Join(words, "\x00")
 }
 
 func (e explainer) labelled(label string, c colour, lines []string) string {
