@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -106,8 +107,9 @@ func (f *fuzzFlags) search(ctx context.Context, say func(string, ...any)) error 
 	}
 	z.Lab.Seed = seed
 	say("fuzzing for %v with seed %d", f.duration, seed)
-	deadline := time.Now().Add(f.duration)
-	found, err := z.Run(ctx, func() bool { return time.Now().Before(deadline) })
+	// The clock starts with the first batch, however slow the target is to start.
+	began := sync.OnceValue(time.Now)
+	found, err := z.Run(ctx, func() bool { return time.Since(began()) < f.duration })
 	if found == nil {
 		if z.Stats.Sessions > 0 {
 			say("nothing found: %v", z.Stats)

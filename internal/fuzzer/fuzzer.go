@@ -86,8 +86,8 @@ func trouble(ctx context.Context, o Outcome) error {
 	return fmt.Errorf("%s%s", o.Failure.Message, lastOutput(o.Failure))
 }
 
-// Run sends batches for as long as more returns true, and returns the first
-// finding, or nil. An interrupt cuts shrinking short but does not lose the finding.
+// Run sends a batch, and others for as long as more returns true. It returns the
+// first finding, or nil. An interrupt cuts shrinking short but does not lose the finding.
 func (f *Fuzzer) Run(ctx context.Context, more func() bool) (*Finding, error) {
 	if err := f.prepare(ctx); err != nil {
 		return nil, err
@@ -100,7 +100,7 @@ func (f *Fuzzer) Run(ctx context.Context, more func() bool) (*Finding, error) {
 		b, fixed = fixed[0], fixed[1:]
 		return b
 	}
-	for more() {
+	for f.Stats.Sessions == 0 || more() {
 		history, o := f.process(ctx, next, more)
 		if o.failed() {
 			if found := f.investigate(ctx, history, o); found != nil {
