@@ -18,10 +18,12 @@ type Loop struct {
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 
-	mu     sync.Mutex
-	rand   *rand.ChaCha8
-	open   map[closer]struct{}
-	closed bool
+	mu      sync.Mutex
+	rand    *rand.ChaCha8
+	open    map[closer]struct{}
+	closed  bool
+	offload bool
+	batch   batch
 }
 
 type closer interface{ Close() }
@@ -40,8 +42,13 @@ func NewLoop(network Network) *Loop {
 // Do runs f while no callback runs. It must not be called from a callback.
 func (l *Loop) Do(f func()) {
 	l.mu.Lock()
-	defer l.mu.Unlock()
+	defer l.unlock()
 	f()
+}
+
+func (l *Loop) unlock() {
+	l.batch.flush()
+	l.mu.Unlock()
 }
 
 // Wait blocks until ready returns true. It calls ready as Do would, at once
@@ -64,7 +71,7 @@ func (l *Loop) Wait(ctx context.Context, s *Signal, ready func() bool) error {
 
 func (l *Loop) check(s *Signal, ready func() bool) (<-chan struct{}, error) {
 	l.mu.Lock()
-	defer l.mu.Unlock()
+	defer l.unlock()
 	switch {
 	case ready():
 		return nil, nil

@@ -117,6 +117,8 @@ func (s *Session) acknowledgeShutdown() {
 
 func (s *Session) receiveClosing(t wire.ChunkType) {
 	switch {
+	case t == wire.Abort && s.state == shutdownAckSent: // both ends had flushed
+		s.finish(s.err)
 	case t == wire.Abort:
 		s.finish(ErrAborted)
 	case t == wire.Shutdown && s.state <= closing:

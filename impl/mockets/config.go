@@ -128,6 +128,10 @@ type Config struct {
 	LogSent, LogReceived bool
 	Logger               *slog.Logger
 
+	// DisableOffload makes a new Conn or Listener send each packet in a system call
+	// of its own. That is slower, but a capture on the same machine shows them apart.
+	DisableOffload bool
+
 	// MaxConnections bounds a server's connections. The default is 1024.
 	MaxConnections int
 	// ConnectionPorts are the ports that a server moves its connections to; each

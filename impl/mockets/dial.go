@@ -72,13 +72,21 @@ func (d Dialer) start(ctx context.Context, open func(*Conn, netip.AddrPort) (*Se
 	if err != nil {
 		return nil, err
 	}
-	loop := engine.NewLoop(d.Network)
+	loop := newLoop(d.Network, d.Config)
 	c := newConn(loop, loop.Stop)
 	if loop.Do(func() { c.session, err = open(c, local) }); err != nil {
 		loop.Close()
 		return nil, err
 	}
 	return c, nil
+}
+
+func newLoop(network engine.Network, cfg Config) *engine.Loop {
+	loop := engine.NewLoop(network)
+	if !cfg.DisableOffload {
+		loop.Do(loop.Offload)
+	}
+	return loop
 }
 
 func resolveLocal(ctx context.Context, address string) (local netip.AddrPort, err error) {
@@ -120,7 +128,7 @@ func ListenOn(network engine.Network, address string, cfg Config) (*Listener, er
 	if err != nil {
 		return nil, fmt.Errorf("mockets: %w", err)
 	}
-	l := &Listener{loop: engine.NewLoop(network), users: 1}
+	l := &Listener{loop: newLoop(network, cfg), users: 1}
 	if l.loop.Do(func() { l.acceptor, err = NewAcceptor(l.loop, addr, cfg, l.admit) }); err != nil {
 		l.loop.Close()
 		return nil, err

@@ -35,6 +35,8 @@ const (
 type mobility struct {
 	move       move
 	flushUntil instant
+	// asked is whether the peer may yet answer a request to suspend.
+	asked bool
 	key        *wire.Key
 	secret     *wire.Secret
 	// sealed is the secret under peerKey, kept to answer a repeated Suspend.
@@ -53,6 +55,7 @@ type departure struct {
 // Suspend waits up to flush for what is queued to be acknowledged, and then asks
 // the peer to hold the connection. The handler gets MoveFailed, or Closed with
 // ErrSuspended, after which [Session.State] has all that was not yet sent or taken.
+// If only the answers were lost the peer is waiting, so after ErrNoAnswer try again.
 func (s *Session) Suspend(flush time.Duration) error {
 	if s.state > open {
 		return s.closedError()
@@ -154,7 +157,7 @@ func (s *Session) advanceSuspension() {
 	} else if s.cfg.Dialect == wire.IHMC {
 		c.Body = s.ownKey().Public()
 	}
-	if s.move = suspendSent; s.ackDue != never {
+	if s.move, s.asked = suspendSent, true; s.ackDue != never {
 		s.ackDue = s.now
 		s.sendMetadata() // a suspended peer would not read it
 	}
@@ -167,13 +170,23 @@ func (s *Session) receiveSuspension(c *wire.Chunk) {
 	switch doc := s.cfg.Dialect == wire.Doc; {
 	case c.Type == wire.Suspend || c.Type == wire.SimpleSuspend:
 		s.holdForPeer(c)
-	case s.move != suspendSent:
+	case !s.asked || s.move > suspendSent || s.state > closing:
 	case c.Type == wire.SimpleSuspendAck && (doc || s.secret != nil),
 		c.Type == wire.SuspendAck && (doc || s.key != nil && s.openSecret(c.Body)):
-		s.saved = s.save()
-		s.in = inbox{cfg: &s.cfg, stats: &s.stats} // the messages now belong to the saved state
-		s.finish(ErrSuspended)
+		s.suspended()
 	}
+}
+
+// suspended takes the peer's word that it holds the connection. If the attempt
+// was given up meanwhile, the peer is woken again.
+func (s *Session) suspended() {
+	if s.asked = false; s.move == settled {
+		s.announce(reestablishing, wire.Resume, func() { s.failMove(fmt.Errorf("%w to Resume", ErrNoAnswer)) })
+		return
+	}
+	s.saved = s.save()
+	s.in = inbox{cfg: &s.cfg, stats: &s.stats} // the messages now belong to the saved state
+	s.finish(ErrSuspended)
 }
 
 // holdForPeer answers a request to suspend, or a copy of it.
@@ -227,7 +240,7 @@ func (s *Session) receiveMoving(p *wire.Packet) {
 			s.receiveSuspension(c)
 		case s.move == resuming && c.Type == wire.ResumeAck:
 			s.arrive(Resumed, p)
-		case s.move == reestablishing && c.Type == wire.ReEstablishAck:
+		case s.move == reestablishing && (c.Type == wire.ReEstablishAck || c.Type == wire.ResumeAck):
 			s.arrive(ReEstablished, p)
 		}
 	}

@@ -1,6 +1,7 @@
 package mockets
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -50,6 +51,7 @@ func (s *Session) receive(from netip.AddrPort, data []byte) {
 		s.stats.Invalid++
 		return
 	case s.followPeer(from, p):
+		p.Window = cmp.Or(p.Window, uint32(s.peerWindow)) // the library writes 0 in Resume
 		s.hear(p, data)
 	case from != s.peer:
 		s.stats.Invalid++

@@ -115,7 +115,7 @@ type request struct {
 func newSession(host engine.Host, cfg Config, handler Handler) *Session {
 	s := &Session{
 		host: host, cfg: cfg, handler: handler, epoch: host.Now().Add(-time.Millisecond),
-		ackDue: never, armed: never, srtt: cfg.InitialRTT, timestampDue: timestampInterval,
+		ackDue: never, armed: never, advertised: cfg.Window, srtt: cfg.InitialRTT, timestampDue: timestampInterval,
 	}
 	s.in.cfg, s.in.stats, s.control = &s.cfg, &s.stats, newController(&s.cfg)
 	s.stats.tags, s.out.byTag = map[uint16]*MessageStats{}, map[tagKey]*list[outgoing]{}

@@ -59,6 +59,7 @@ type peer struct {
 	// failure names the event for a session that closes before it is open.
 	failure string
 	reason  string // why this end aborted
+	warned time.Duration
 }
 
 func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
@@ -88,6 +89,7 @@ func (e *endpoint) Close() {
 		e.acceptor.Close()
 	}
 	for _, p := range e.peers {
+		p.session.Close() // Shutdown, if nothing is unsent: IHMC's library ignores Abort
 		p.session.Abort()
 	}
 }
@@ -113,7 +115,6 @@ func (e *endpoint) report(p *peer, event string, fields driven.Msg) {
 
 func (e *endpoint) handler(p *peer) mockets.Handler {
 	return func(s *mockets.Session, ev mockets.Event) {
-		elapsed := func() driven.Msg { return driven.Msg{"ms": ev.Elapsed.Milliseconds()} }
 		address := func() driven.Msg { return driven.Msg{"address": s.RemoteAddr().String()} }
 		switch ev.Kind {
 		case mockets.Connected:
@@ -123,13 +124,11 @@ func (e *endpoint) handler(p *peer) mockets.Handler {
 		case mockets.Readable, mockets.Writable:
 			e.read(p)
 		case mockets.Unreachable:
-			e.report(p, EventUnreachable, elapsed())
-			e.giveUpAfter(p, ev.Elapsed)
+			e.absent(p, EventUnreachable, ev.Elapsed)
 		case mockets.PeerSuspended:
-			e.report(p, EventPeerSuspended, elapsed())
-			e.giveUpAfter(p, ev.Elapsed)
+			e.absent(p, EventPeerSuspended, ev.Elapsed)
 		case mockets.Reachable:
-			e.report(p, EventReachable, elapsed())
+			e.report(p, EventReachable, driven.Msg{"ms": ev.Elapsed.Milliseconds()})
 		case mockets.PeerMoved:
 			e.report(p, EventPeerMoved, address())
 		case mockets.Resumed:
@@ -145,7 +144,12 @@ func (e *endpoint) handler(p *peer) mockets.Handler {
 	}
 }
 
-func (e *endpoint) giveUpAfter(p *peer, silence time.Duration) {
+// absent reports each warning for a while, and then one each time the absence has doubled.
+func (e *endpoint) absent(p *peer, event string, silence time.Duration) {
+	if silence < 10*time.Second || silence >= 2*p.warned || silence < p.warned {
+		p.warned = silence
+		e.report(p, event, driven.Msg{"ms": silence.Milliseconds()})
+	}
 	if e.idle > 0 && silence >= e.idle {
 		p.reason = "timeout"
 		p.session.Abort()
