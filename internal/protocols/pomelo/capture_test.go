@@ -57,7 +57,7 @@ func TestRecordedPackagesDecodeAndEncodeAgain(t *testing.T) {
 			}
 			body := []byte(f.Body)
 			if f.Message != "" {
-				body = must(layers[messageLayer].Encode(protocol.Codec{}, want))
+				body = must(layers[MessageLayer].Encode(protocol.Codec{}, want))
 			}
 			if again := must(encodePackage(packageFields{f.Package, body}, nil)); !bytes.Equal(again, recorded.Hex) {
 				t.Errorf("encoded as %x, want %x", again, []byte(recorded.Hex))

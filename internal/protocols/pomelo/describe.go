@@ -25,19 +25,21 @@ const (
 type fields struct {
 	Package string `json:"package"`
 	Length  int    `json:"length"`
-	header
+	Header
 	// RequestRoute is the route of the request that a response answers.
 	RequestRoute *string         `json:"request_route,omitempty"`
 	JSON         json.RawMessage `json:"json,omitempty"`
 	Protobuf     *protobufFields `json:"protobuf,omitempty"`
 }
 
-// header is a message, with its payload as on the wire.
-type header struct {
-	Flag      *byte      `json:"flag,omitempty"`
-	Message   string     `json:"message,omitempty"`
-	ID        *uint64    `json:"id,omitempty"`
-	Route     *string    `json:"route,omitempty"`
+// Header is a message, with its payload as on the wire.
+type Header struct {
+	Flag    *byte   `json:"flag,omitempty"`
+	Message string  `json:"message,omitempty"`
+	ID      *uint64 `json:"id,omitempty"`
+	Route   *string `json:"route,omitempty"`
+	// RouteHex stands in for a plain route that is not UTF-8.
+	RouteHex  driven.Hex `json:"route_hex,omitempty"`
 	RouteCode *uint16    `json:"route_code,omitempty"`
 	Error     bool       `json:"error,omitempty"`
 	Zlib      bool       `json:"zlib,omitempty"`
@@ -48,8 +50,8 @@ type protobufFields struct {
 	Decoded json.RawMessage `json:"decoded"`
 }
 
-func headerOf(m *wire.Message) header {
-	h := header{
+func headerOf(m *wire.Message) Header {
+	h := Header{
 		Flag: new(m.Flag()), Message: m.Type.String(), Body: m.Payload,
 		Error: m.Flags.Has(wire.FlagError), Zlib: m.Flags.Has(wire.FlagZlib),
 	}
@@ -60,6 +62,8 @@ func headerOf(m *wire.Message) header {
 	case !m.Type.HasRoute():
 	case m.Flags.Has(wire.FlagRouteCode):
 		h.RouteCode = new(m.RouteCode)
+	case !utf8.Valid(m.Route):
+		h.RouteHex = m.Route
 	default:
 		h.Route = new(string(m.Route))
 	}
@@ -136,7 +140,7 @@ func (s *session) message(d *description, from dissect.Side, body []byte) error 
 		return err
 	}
 	f := &d.fields
-	f.header, d.Summary = headerOf(&m), m.Type.String()
+	f.Header, d.Summary = headerOf(&m), m.Type.String()
 	d.span("flag", fmt.Sprintf("%02x %v", m.Flag(), m.Type), 1)
 	if f.ID != nil {
 		_, n := binary.Uvarint(body[1:])
@@ -149,8 +153,11 @@ func (s *session) message(d *description, from dissect.Side, body []byte) error 
 		if route, listed := s.routes[m.RouteCode]; listed {
 			f.Route = &route
 		}
-	} else if f.Route != nil {
-		d.span("route", *f.Route, 1+len(m.Route))
+	} else if m.Type.HasRoute() {
+		d.span("route", string(m.Route), 1+len(m.Route))
+	}
+	if f.RouteHex != nil {
+		d.say(" route=%.60q", m.Route)
 	}
 	if f.Route != nil {
 		d.say(" route=%.60q", *f.Route)

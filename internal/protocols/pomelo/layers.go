@@ -13,14 +13,14 @@ import (
 // The layers of the codec.
 const (
 	packageLayer  = "package"
-	messageLayer  = "message"
+	MessageLayer  = "message"
 	protobufLayer = "protobuf"
 	zlibLayer     = "zlib"
 )
 
 var layers = map[string]protocol.Layer{
 	packageLayer:  layer(encodePackage, decodePackage),
-	messageLayer:  layer(encodeMessage, decodeMessage),
+	MessageLayer:  layer(encodeMessage, decodeMessage),
 	protobufLayer: layer(encodeProtobuf, decodeProtobuf),
 	zlibLayer:     layer(encodeZlib, decodeZlib),
 }
@@ -92,8 +92,8 @@ func decodePackage(data []byte, _ json.RawMessage) (packageFields, error) {
 	return packageFields{Package: p.Type.String(), Body: p.Body}, err
 }
 
-func encodeMessage(h header, _ json.RawMessage) (_ []byte, err error) {
-	m := wire.Message{Payload: h.Body}
+func encodeMessage(h Header, _ json.RawMessage) (_ []byte, err error) {
+	m := wire.Message{Route: h.RouteHex, Payload: h.Body}
 	if m.Type, err = named(h.Message, wire.Request, wire.Push); err != nil {
 		return nil, err
 	}
@@ -114,12 +114,17 @@ func encodeMessage(h header, _ json.RawMessage) (_ []byte, err error) {
 	return m.Append(nil)
 }
 
-func decodeMessage(data []byte, _ json.RawMessage) (header, error) {
+func decodeMessage(data []byte, _ json.RawMessage) (Header, error) {
 	var m wire.Message
 	err := m.Parse(data)
-	h := headerOf(&m)
+	return FieldsOf(&m), err
+}
+
+// FieldsOf returns a message as the fields of [MessageLayer].
+func FieldsOf(m *wire.Message) Header {
+	h := headerOf(m)
 	h.Flag = nil // the other fields say all that it does
-	return h, err
+	return h
 }
 
 type valueFields struct {

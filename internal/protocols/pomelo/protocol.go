@@ -46,7 +46,11 @@ const (
 	CanZlib = "zlib"
 	// CanProtobuf: a client uses the protos of the handshake.
 	CanProtobuf = "protobuf"
-	// CanErrorFlag: a client reports flag 0x20 of a response.
+	// CanUser: a client sends and reports the user data of the handshake.
+	CanUser = "user"
+	// CanTimeout: a client gives up on a silent server.
+	CanTimeout = "timeout"
+	// CanErrorFlag: a server sets, or a client reports, flag 0x20 of a response.
 	CanErrorFlag = "error-flag"
 	// CanCache: a client that connects again names the dict and protos that it has.
 	CanCache = "cache"
@@ -72,14 +76,14 @@ var Protocol = &protocol.Protocol{
 		{Key: MaxBody, Default: wire.MaxBody, Min: 1024, Max: wire.MaxBody, Help: "the longest package body that the target takes"},
 		{Key: Heartbeat, Default: time.Second, Max: time.Hour, Help: "the interval that the reference server announces; 0 for none"},
 		{Key: LongestBeat, Default: 5 * time.Second, Max: time.Hour, Help: "the longest heartbeat interval that specs wait for"},
-		{Key: Compress, Default: false, Help: "the reference sends zlib whenever that is shorter, as pitaya does"},
+		{Key: Compress, Default: false, Help: "the target knows zlib; the reference sends it whenever that is shorter, as pitaya does"},
 	},
 	Start: start,
 	Can: func(role protocol.Role) []string {
 		if role == protocol.Server {
-			return []string{CanVet, CanKick, CanSend, CanZlib}
+			return []string{CanVet, CanKick, CanSend, CanZlib, CanErrorFlag}
 		}
-		return []string{CanSend, CanZlib, CanProtobuf, CanErrorFlag, CanCache}
+		return []string{CanSend, CanZlib, CanProtobuf, CanErrorFlag, CanCache, CanUser, CanTimeout}
 	},
 	Typed: typed,
 	OnSockets: func(t protocol.Transport) engine.Network {
@@ -88,16 +92,19 @@ var Protocol = &protocol.Protocol{
 		}
 		return pomelo.WebSocket{Origins: []string{"localhost", "localhost:*", "127.0.0.1", "127.0.0.1:*"}}
 	},
-	OnSim: func(t protocol.Transport, host engine.Host) engine.Host {
-		if t != protocol.WS {
-			return host
-		}
-		return wsframe.Over(host)
-	},
+	OnSim:        onSim,
 	NewDissector: func(string) dissect.Dissector { return newDissector() },
+	Sim:          play,
 	Layers:       layers,
 	Vectors:      goldenVectors,
 	RandomVector: randomVector,
+}
+
+func onSim(t protocol.Transport, host engine.Host) engine.Host {
+	if t != protocol.WS {
+		return host
+	}
+	return wsframe.Over(host)
 }
 
 // Routes are the routes of an echo server.

@@ -34,9 +34,7 @@ func randomVector(_ string, r *rand.Rand) vectors.Vector {
 		if m.Type < wire.Response {
 			v.From = string(fromClient)
 		}
-		h := headerOf(&m)
-		h.Flag = nil
-		v.Layer, value = messageLayer, h
+		v.Layer, value = MessageLayer, FieldsOf(&m)
 	}
 	v.Fields, _ = json.Marshal(value)
 	data, _ := layers[v.Layer].Encode(protocol.Codec{Hint: v.Hint}, v.Fields) // the fields are valid by construction
@@ -106,7 +104,7 @@ func randomScalar(r *rand.Rand, kind string) any {
 	case "float":
 		return float64(r.IntN(4096)-2048) / 4 // exact in 32 bits
 	case "double":
-		return float64(r.IntN(1<<30)-1<<29) / 1000
+		return float64(r.IntN(1<<30)-1<<29) / []float64{1, 1000}[r.IntN(2)] // whole numbers too
 	case "bool":
 		return r.IntN(2) == 0
 	case "string":

@@ -135,7 +135,7 @@ func messageVectors() []vectors.Vector {
 		rows = append(rows, valid(fmt.Sprint("route-code-", code), fromServer, fmt.Sprintf("07 %04x", code),
 			fmt.Sprintf(`"message":"push","route_code":%d`, code), sampleJSON, "A route code read as signed, or 0 taken for none."))
 	}
-	return table(messageLayer, rows)
+	return table(MessageLayer, rows)
 }
 
 func idVectors() (all []vectors.Vector) {
@@ -152,7 +152,7 @@ func idVectors() (all []vectors.Vector) {
 			confirmed, catches = byNano, "An id held in 32 signed bits."
 		}
 		tail := fmt.Sprintf(`"id":%d,"body_hex":%q}`, id.value, sampleJSON)
-		all = append(all, table(messageLayer, []row{
+		all = append(all, table(MessageLayer, []row{
 			{fmt.Sprint("request-id-", id.value), fromClient, "01" + id.hex + "0001" + sampleJSON, `{"message":"request","route_code":1,` + tail, confirmed, catches},
 			{fmt.Sprint("response-id-", id.value), fromServer, "04" + id.hex + sampleJSON, `{"message":"response",` + tail, confirmed, catches},
 		})...)

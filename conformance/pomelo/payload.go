@@ -1,0 +1,181 @@
+package pomelo
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+
+	"example.com/conform/impl/pomelo/wire"
+	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocol"
+	"example.com/conform/internal/protocols/pomelo"
+	"example.com/conform/internal/spec"
+)
+
+const (
+	protobufRounds = 12
+	protobufSource = "pomelo-protobuf; NetEase/pomelo#211; NetEase/libpomelo#70"
+	// renumbered has the fields of the echo schema under other tags.
+	renumbered = `{
+		"message Point": {"required sInt32 x": 2, "required sInt32 y": 1},
+		"required uInt32 count": 9, "optional int32 change": 8, "optional float ratio": 7,
+		"optional double exact": 6, "optional string text": 20, "optional Point at": 4,
+		"repeated uInt32 numbers": 3, "repeated string words": 2, "repeated Point path": 1}`
+)
+
+// exchangeEachWay sends a payload in every kind of message that the target echoes.
+func (t *tester) exchangeEachWay(payload func() []byte) {
+	t.exchange(t.stimulus(payload()))
+	if t.isClient() {
+		t.exchange(t.plain(wire.Notify, t.routes.Notify, payload()))
+	}
+}
+
+func payloads(s *spec.Suite) {
+	topic := forBoth(s, "payload")
+
+	topic.It(spec.Spec{
+		Name: "json", Level: spec.Must, Needs: echo, Source: docMessage,
+		Rule: "A JSON payload keeps its meaning, and has flag 0x10 exactly if it is sent as zlib.",
+	}, func(l *lab.Lab) {
+		t := start(l)
+		t.exchangeEachWay(func() []byte {
+			return fmt.Appendf(nil, `{"t":%q, "nested":{"list":[1,-2.5,true,null,{}]},"escapes":"\"\\\n\u0000\u00e9"}`, word(l, 8))
+		})
+		l.By("sending a payload that is worth compressing")
+		t.exchangeEachWay(func() []byte { return marshal(object{"t": strings.Repeat(word(l, 8), 100)}) })
+	})
+
+	topic.It(spec.Spec{
+		Name: "utf8", Level: spec.Must, Needs: echo, Source: docMessage + "; NetEase/pomelo#842",
+		Rule: "Text in a payload survives, with UTF-8 sequences of two, three and four bytes.",
+	}, func(l *lab.Lab) {
+		t := start(l)
+		for _, text := range []string{"é", "你好", "😂"} {
+			t.exchangeEachWay(func() []byte { return marshal(object{"text": text, "t": word(l, 8)}) })
+		}
+	})
+
+	topic.It(spec.Spec{
+		Name: "zlib", Level: spec.Must, Needs: echo, Source: "pitaya",
+		Rule: "A target that knows flag 0x10 inflates such a payload as zlib.",
+	}, func(l *lab.Lab) {
+		t := start(l)
+		if !l.Can(pomelo.CanZlib) && !l.Settings().Bool(pomelo.Compress) && !wire.IsZlib(t.hello) {
+			l.Skip("needs a target that knows zlib: say so with --set %s=true", pomelo.Compress)
+		}
+		for _, size := range []int{20, 900} {
+			m := t.stimulus(sized(l, size))
+			packed := m
+			packed.Flags, packed.Payload = wire.FlagZlib, wire.Deflate(nil, m.Payload)
+			t.send(carry(packed))
+			t.expectEcho(m)
+		}
+	})
+}
+
+// protobuf is a value in the two forms that it takes on its way to the target and back.
+type protobuf struct {
+	sent, value []byte
+	back        *wire.Schema
+}
+
+func newProtobuf(l *lab.Lab, to, back wire.Schemas, route string) protobuf {
+	value := pomelo.RandomValue(l.Rand(), to, route)
+	sent, err := to[route].Encode(nil, value)
+	if err == nil {
+		var returned []byte
+		if returned, err = back[route].Encode(nil, value); err == nil {
+			value, err = back[route].Decode(nil, returned, maxInflated)
+		}
+	}
+	if err != nil || len(sent) == 0 {
+		l.Skip("needs schemas for %q that can echo a value: %v", route, err)
+	}
+	return protobuf{sent: sent, value: value, back: back[route]}
+}
+
+func (p protobuf) check(t *tester, got wire.Message) {
+	value, err := p.back.Decode(nil, t.payloadOf(got), maxInflated)
+	if err != nil {
+		t.l.Mismatch("the echo is not pomelo-protobuf by its schema", string(p.value), fmt.Sprintf("%v in %.60x", err, got.Payload))
+	}
+	if !sameJSON(value, p.value) {
+		t.l.Mismatch("the echo has the wrong value", string(p.value), string(value))
+	}
+}
+
+func serverPayloads(s *spec.Suite) {
+	topic := s.Describe(protocol.Server, "payload")
+
+	topic.It(spec.Spec{
+		Name: "empty", Level: spec.Should, Needs: echo, Source: allServers,
+		Rule: "A request that ends with its route is answered.",
+	}, func(l *lab.Lab) {
+		t := join(l)
+		m := t.stimulus(nil)
+		t.send(carry(m))
+		t.next("a response, with any payload", answers(m.ID))
+		t.probe()
+	})
+
+	topic.It(spec.Spec{
+		Name: "protobuf", Level: spec.Must, Needs: echo, Source: protobufSource,
+		Rule: "A route with schemas in protos carries pomelo-protobuf: the client's in a request, the server's in its response.",
+	}, func(l *lab.Lab) {
+		t := join(l)
+		route, protos := t.routes.Proto, t.sys.Protos
+		if protos == nil || protos.Client[route] == nil || protos.Server[route] == nil {
+			l.Skip("needs an echo route with a client and a server schema in protos: %q, or one named by --set %s", route, pomelo.ProtoRoute)
+		}
+		for range protobufRounds {
+			p := newProtobuf(l, protos.Client, protos.Server, route)
+			m := t.plain(wire.Request, route, p.sent)
+			t.send(carry(m))
+			p.check(t, t.echoOf(m))
+		}
+	})
+}
+
+func clientPayloads(s *spec.Suite) {
+	s.Describe(protocol.Client, "payload").It(spec.Spec{
+		Name: "protobuf", Level: spec.Must, Needs: echo, Source: protobufSource,
+		Rule: "A client that knows protos writes by the client's schema, and reads pushes and responses by the server's.",
+	}, func(l *lab.Lab) {
+		if !l.Can(pomelo.CanProtobuf) && !l.Settings().Given(pomelo.ProtoRoute) {
+			l.Skip("needs a client that knows protos: name a route for them with --set %s", pomelo.ProtoRoute)
+		}
+		protos := testProtos(l)
+		t := host(l, object{"heartbeat": announcedAtEase, "protos": protos})
+		for range protobufRounds {
+			t.exchangeProtobuf(protos)
+		}
+	})
+}
+
+// testProtos returns schemas for the proto route that differ by direction.
+func testProtos(l *lab.Lab) wire.Protos {
+	route := pomelo.RoutesOf(l.Settings()).Proto
+	server, _ := pomelo.SchemasOf(pomelo.EchoSchema, route) // constants
+	client, _ := pomelo.SchemasOf(renumbered, route)
+	return wire.Protos{Client: client, Server: server, Version: "p1"}
+}
+
+// exchangeProtobuf has a client echo a push and a response on the proto route.
+func (t *tester) exchangeProtobuf(protos wire.Protos) {
+	route := t.routes.Proto
+	m := t.plain(wire.Push, route, nil)
+	for {
+		p := newProtobuf(t.l, protos.Server, protos.Client, route)
+		m.Payload = p.sent
+		t.send(carry(m))
+		got := t.next(fmt.Sprint("the client's echo of a ", m.Type), func(p packet) bool {
+			return p.kind == wire.Data && (p.message.Flags.Has(wire.FlagRouteCode) || bytes.Equal(p.message.Route, []byte(route)))
+		}).message
+		p.check(t, got)
+		if got.Type != wire.Request || m.Type == wire.Response {
+			return
+		}
+		m = wire.Message{Type: wire.Response, ID: got.ID}
+	}
+}

@@ -1,0 +1,9 @@
+package pomelo
+
+import (
+	"testing"
+
+	"example.com/conform/internal/spectest"
+)
+
+func TestReference(t *testing.T) { spectest.Reference(t, Suite()) }
