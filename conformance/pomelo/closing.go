@@ -54,11 +54,10 @@ func serverClosing(s *spec.Suite) {
 		last, body := sized(l, 900), marshal(object{"reason": word(l, 8)})
 		l.Tell(driven.Send, peer.With("route", t.routes.Echo).With("payload", last))
 		l.Do(driven.Kick, peer.With("payload", body))
-		p := t.next("the push", notHeartbeat)
-		Expect(p.kind.String()).To(Equal(wire.Data.String()), "the first package after the commands")
-		expectPayload(l, "the push", t.payloadOf(p.message), last)
-		if p = t.next("the kick", is(wire.Kick)); len(p.body) > 0 { // pitaya's has no room for one
-			expectPayload(l, "the kick", p.body, body)
+		push, kick := t.expectSent(wire.Push, t.routes.Echo, last), t.next("the kick", is(wire.Kick))
+		Expect(kick.place).To(BeNumerically(">", push.place), "the place of the kick among the packages")
+		if len(kick.body) > 0 { // pitaya's has no room for one
+			expectPayload(l, "the kick", kick.body, body)
 		}
 	})
 

@@ -16,6 +16,9 @@ import (
 // window is how many messages a spec has in flight unless it is about bursts.
 const window = 8
 
+// filler is the payload of a response whose echo is of no interest.
+var filler = []byte(`{"filler":true}`)
+
 // word returns random letters, which make a payload unlike any other.
 func word(l *lab.Lab, n int) string {
 	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_"
@@ -154,11 +157,8 @@ func (t *tester) echoOf(m wire.Message) wire.Message {
 			return isMessage(wire.Push)(p) && (coded && listed && p.message.RouteCode == code || !coded && bytes.Equal(p.message.Route, m.Route))
 		}).message
 	default:
-		p, ok := t.inbox.Take(carries(m.Payload))
-		if !ok {
-			p = t.fromClient(m)
-		}
-		if got = p.message; t.routeOf(got) != string(m.Route) {
+		got = t.find(fmt.Sprint("the client's echo of a ", m.Type), m.Payload).message
+		if t.routeOf(got) != string(m.Route) {
 			t.l.Mismatch("the client's echo is on the wrong route", fmt.Sprintf("%q", m.Route), fmt.Sprintf("%q", t.routeOf(got)))
 		}
 	}
@@ -168,27 +168,29 @@ func (t *tester) echoOf(m wire.Message) wire.Message {
 	return got
 }
 
-// fromClient waits for a client's message with m's payload. If none comes, it
-// returns one on m's route, whose payload is then the wrong one.
-func (t *tester) fromClient(m wire.Message) packet {
-	if p, ok := t.poll(t.patience(), carries(m.Payload)); ok {
+// find waits for the message with this payload, passing over whatever else the
+// application sends. If none comes it shows the last other one.
+func (t *tester) find(what string, payload []byte) packet {
+	p, ok := t.poll(t.patience(), carries(payload))
+	if ok {
 		return p
 	}
-	all := t.inbox.TakeAll(is(wire.Data))
-	if len(all) == 0 {
-		t.missed(t.patience(), fmt.Sprintf("the client's echo of a %v", m.Type))
+	t.inbox.TakeAll(carries(filler))
+	if others := t.inbox.TakeAll(is(wire.Data)); len(others) > 0 {
+		got := brief(t.payloadOf(others[len(others)-1].message))
+		panic(&lab.Failure{Message: what + " did not come, or has the wrong payload", Wanted: brief(payload), Got: got, Timed: true})
 	}
-	return all[len(all)-1]
+	t.missed(t.patience(), what)
+	return p
 }
 
 // expectEcho is echoOf that checks the payload too. A client's request is
-// answered, so that the client has room for more, and its notify is set aside.
+// answered, so that the client has room for more.
 func (t *tester) expectEcho(m wire.Message) {
 	got := t.echoOf(m)
 	expectPayload(t.l, "the echo", t.payloadOf(got), m.Payload)
 	if got.Type == wire.Request {
-		t.inbox.TakeAll(carries([]byte("{}")))
-		t.send(carry(wire.Message{Type: wire.Response, ID: got.ID, Payload: []byte("{}")}))
+		t.send(carry(wire.Message{Type: wire.Response, ID: got.ID, Payload: filler}))
 	}
 }
 

@@ -62,10 +62,7 @@ var offences = []offence{
 		name: "truncated-message", what: "A message that ends inside its id, route or route code", senseless: true,
 		source: "topfreegames/pitaya#334", inputs: each(data(0, 0x80), data(0, 1, 200, 'a'), data(1, 1, 0), data(2)),
 	},
-	{
-		name: "message-type", what: "A message of type 4 or 7, a response or a push", senseless: true,
-		inputs: each(data(8, 1, 0, '{', '}'), data(14, 1, 0, '{', '}'), data(4, 1, '{', '}'), data(6, 1, 'r', '{', '}')),
-	},
+	{name: "message-type", what: "A message of type 4 or 7", senseless: true, inputs: each(data(8, 1, 0, '{', '}'), data(14, 1, 0, '{', '}'))},
 	{name: "unknown-route-code", what: "A route code that the dict lacks", senseless: true, inputs: altered(func(t *tester, m *wire.Message) {
 		taken, _ := t.sys.Dict.Routes()
 		for m.Flags, m.RouteCode = wire.FlagRouteCode, 0xfedc; taken[m.RouteCode] != "" && m.RouteCode > 0; {
@@ -86,8 +83,8 @@ var offences = []offence{
 		}
 		m.Route, m.Payload = []byte(t.routes.Proto), []byte{0xf8, 0xff, 0x7f, 0x80}
 	})},
-	{name: "out-of-turn", what: "A kick, a second handshake or a second ack from a client", senseless: true, inputs: func(t *tester) [][]byte {
-		return each(pack(wire.Kick), greeting(t.l, nil), pack(wire.Ack))(t)
+	{name: "out-of-turn", what: "A client's kick, response, push, second handshake or second ack", inputs: func(t *tester) [][]byte {
+		return each(pack(wire.Kick), greeting(t.l, nil), pack(wire.Ack), data(4, 1, '{', '}'), data(6, 1, 'r', '{', '}'))(t)
 	}},
 	{
 		name: "bad-handshake", what: "A handshake that is empty, not JSON or not an object", begin: dial, senseless: true,
@@ -123,9 +120,12 @@ func serverMalformed(s *spec.Suite) {
 		if o.source != "" {
 			source += "; " + o.source
 		}
+		rule := o.what + " does not disturb other clients."
+		if o.senseless {
+			rule = o.what + " reaches no handler, and does not disturb other clients."
+		}
 		topic.It(spec.Spec{
-			Name: o.name, Level: spec.Must, Transports: o.transports, Disruptive: true, Source: source,
-			Rule: o.what + " does not disturb other clients.",
+			Name: o.name, Level: spec.Must, Transports: o.transports, Disruptive: true, Source: source, Rule: rule,
 		}, o.check)
 	}
 
@@ -138,6 +138,7 @@ func serverMalformed(s *spec.Suite) {
 		if t.send(data(0, 1, 200, 'a')); !t.probeLoosely(limit) {
 			l.TimedOut(limit, "a close, or the response to the next request")
 		}
+		served(l) // a crash is no close
 	})
 
 	topic.It(spec.Spec{
@@ -158,7 +159,10 @@ func serverMalformed(s *spec.Suite) {
 		Rule: "A client that sends requests and reads no responses does not hold up others.",
 	}, func(l *lab.Lab) {
 		// More than the kernel's buffers take, in fewer responses than a send queue usually has room for.
-		const requests, total = 96, 6 << 20
+		requests, total := 96, 6<<20
+		if l.Virtual() {
+			total = 3 << 19
+		}
 		bystander, t := served(l), join(l)
 		t.conn.SetReading(false)
 		size := min(total/requests, l.Settings().Int(pomelo.MaxBody))
@@ -184,7 +188,7 @@ func (o offence) check(l *lab.Lab) {
 	for len(offenders) < len(inputs) {
 		offenders = append(offenders, begin(l))
 	}
-	l.By("sending the input, on %d connections", len(inputs))
+	l.By("sending each input on a connection of its own")
 	for i, t := range offenders {
 		t.stopBeating()
 		t.write(inputs[i])

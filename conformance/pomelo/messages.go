@@ -1,6 +1,7 @@
 package pomelo
 
 import (
+	"bytes"
 	"fmt"
 
 	. "github.com/onsi/gomega"
@@ -30,13 +31,12 @@ func expectEvent(l *lab.Lab, m wire.Message) driven.Msg {
 	return event
 }
 
-// expectSent checks the next message from a target that was told to send one.
-func (t *tester) expectSent(kind wire.MessageType, route string, payload []byte) wire.Message {
-	got := t.next(fmt.Sprint("a ", kind), is(wire.Data)).message
-	Expect(got.Type.String()).To(Equal(kind.String()), "the type of the message")
-	Expect(t.routeOf(got)).To(Equal(route), "the route of the message")
-	expectPayload(t.l, "the message", t.payloadOf(got), payload)
-	return got
+// expectSent waits for a message that a target was told to send.
+func (t *tester) expectSent(kind wire.MessageType, route string, payload []byte) packet {
+	p := t.find(fmt.Sprint("the ", kind), payload)
+	Expect(p.message.Type.String()).To(Equal(kind.String()), "the type of the message")
+	Expect(t.routeOf(p.message)).To(Equal(route), "the route of the message")
+	return p
 }
 
 func serverMessages(s *spec.Suite) {
@@ -87,13 +87,17 @@ func serverMessages(s *spec.Suite) {
 			payloads = append(payloads, sample(l))
 			l.Do(driven.Send, peer.With("route", route).With("payload", payloads[i]))
 		}
+		last := 0
 		for i, route := range routes {
-			t.expectSent(wire.Push, route, payloads[i])
+			p := t.expectSent(wire.Push, route, payloads[i])
+			Expect(p.place).To(BeNumerically(">", last), "the place of push %d among the packages", i+1)
+			last = p.place
 		}
 		l.By("asking for a push on a route of 256 bytes, which cannot be written")
-		_, _ = l.Ask(driven.Send, peer.With("route", t.longRoute(wire.MaxRoute+1)).With("payload", sample(l)))
+		payload := sample(l)
+		_, _ = l.Ask(driven.Send, peer.With("route", t.longRoute(wire.MaxRoute+1)).With("payload", payload))
 		t.probeIfEcho()
-		t.inbox.None("a push", isMessage(wire.Push))
+		t.inbox.None("the push, with its route cut", func(p packet) bool { return bytes.Contains(p.body, payload) })
 	})
 
 	topic.It(spec.Spec{
@@ -177,7 +181,7 @@ func clientMessages(s *spec.Suite) {
 			for _, kind := range []wire.MessageType{wire.Notify, wire.Request} {
 				payload := sample(l)
 				l.Do(driven.Send, driven.Msg{"type": kind.String(), "route": route, "payload": payload})
-				request = t.expectSent(kind, route, payload)
+				request = t.expectSent(kind, route, payload).message
 			}
 			for _, m := range []wire.Message{t.responseTo(request), t.plain(wire.Push, route, sample(l))} {
 				t.send(carry(m))

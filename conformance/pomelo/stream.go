@@ -14,8 +14,10 @@ import (
 // packet is a package, with the piece of the stream that completed it.
 type packet struct {
 	lab.Packet
-	kind wire.PackageType
-	body []byte
+	// place counts the packages of a stream from 1.
+	place int
+	kind  wire.PackageType
+	body  []byte
 	// message is set in a data package, as far as it decodes; err says why it does not.
 	message wire.Message
 	err     error
@@ -49,6 +51,7 @@ type unit struct {
 type stream struct {
 	frames   *wsframe.Reader // nil over TCP
 	packages wire.Splitter
+	count    int
 	// err is why the stream cannot be framed any further.
 	err error
 	// refused is set once a server has turned the upgrade down. What follows is HTTP.
@@ -99,7 +102,8 @@ func (s *stream) split(piece lab.Packet, data []byte, onPacket func(packet)) (co
 			}
 			return count
 		}
-		p := packet{Packet: piece, kind: next.Type, body: bytes.Clone(next.Body)}
+		s.count++
+		p := packet{Packet: piece, place: s.count, kind: next.Type, body: bytes.Clone(next.Body)}
 		if p.kind == wire.Data {
 			p.err = p.message.Parse(p.body)
 		}

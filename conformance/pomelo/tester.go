@@ -194,6 +194,7 @@ func (t *tester) missed(d time.Duration, what string) {
 	case t.in.err != nil:
 		t.l.Mismatch("the target's bytes cannot be framed", what, t.in.err)
 	case t.ended():
+		t.l.Wait(settle, t.l.Exited) // a crash is the better explanation
 		// A target that stood still may have timed the tester out.
 		panic(&lab.Failure{Message: "the target closed the connection", Wanted: what, Got: "a closed connection", Timed: t.sys.Interval() > 0})
 	case len(t.in.packages.Pending()) > 0:

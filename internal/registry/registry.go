@@ -5,10 +5,12 @@ import (
 	"slices"
 	"strings"
 
+	pomelospecs "example.com/conform/conformance/pomelo"
 	poolspecs "example.com/conform/conformance/pool"
 	riptidespecs "example.com/conform/conformance/riptide"
 	sixtyninespecs "example.com/conform/conformance/sixtynine"
 	"example.com/conform/internal/protocol"
+	"example.com/conform/internal/protocols/pomelo"
 	"example.com/conform/internal/protocols/pool"
 	"example.com/conform/internal/protocols/riptide"
 	"example.com/conform/internal/protocols/sixtynine"
@@ -27,6 +29,7 @@ type Row struct {
 var All = []Row{
 	{riptide.Protocol, riptidespecs.Suite},
 	{pool.Protocol, poolspecs.Suite},
+	{pomelo.Protocol, pomelospecs.Suite},
 	{sixtynine.Protocol, sixtyninespecs.Suite},
 }
 

@@ -87,7 +87,7 @@ func packageVectors() []vectors.Vector {
 		{"type-6", fromClient, "06 000000", "package-type", "", "A type above the range that is passed on."},
 		{"short-header", fromClient, "04 0000", "truncated", "", "A header read past the end of the input."},
 		{"short-body", fromClient, "04 000003 0401", "truncated", "", "A body padded with what lies after the input."},
-		{"length-without-body", fromClient, "04 ffffff", "truncated", "", "Memory taken for a body that has not arrived."},
+		{"length-without-body", fromClient, "04 010000", "truncated", "", "Memory taken for a body that has not arrived."},
 	})
 }
 
