@@ -36,9 +36,9 @@ type mobility struct {
 	move       move
 	flushUntil instant
 	// asked is whether the peer may yet answer a request to suspend.
-	asked bool
-	key        *wire.Key
-	secret     *wire.Secret
+	asked  bool
+	key    *wire.Key
+	secret *wire.Secret
 	// sealed is the secret under peerKey, kept to answer a repeated Suspend.
 	peerKey, sealed []byte
 	peerHasMoved    bool

@@ -59,7 +59,7 @@ type peer struct {
 	// failure names the event for a session that closes before it is open.
 	failure string
 	reason  string // why this end aborted
-	warned time.Duration
+	warned  time.Duration
 }
 
 func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
