@@ -25,6 +25,7 @@ func Suite() *spec.Suite {
 	}
 	for _, role := range []protocol.Role{protocol.Server, protocol.Client} {
 		encodingSpecs(s.Describe(role, "encoding"))
+		valueSpecs(s.Describe(role, "values"))
 		ackSpecs(s.Describe(role, "ack"))
 		dedupSpecs(s.Describe(role, "dedup"))
 		resendSpecs(s.Describe(role, "resend"))
