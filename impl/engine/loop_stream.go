@@ -12,7 +12,10 @@ import (
 const (
 	readChunk = 16 << 10
 	// keptBuffer is the largest write buffer that an idle stream holds on to.
-	keptBuffer = 64 << 10
+	// No core's budget counts it, and a server has thousands.
+	keptBuffer = 4 << 10
+	// sharedBuffer is the largest that it hands on to spareBuffers instead.
+	sharedBuffer = 128 << 10
 	// linger is how long a closed stream may take to send what is queued.
 	linger = 2 * time.Second
 	// farewell is how long a closed stream then waits for the peer's own close.
@@ -22,6 +25,9 @@ const (
 	// acceptPause lets descriptors free up after Accept ran out of them.
 	acceptPause = 20 * time.Millisecond
 )
+
+// spareBuffers holds empty write buffers, as *[]byte, so that a busy stream need not grow a new one for each write.
+var spareBuffers sync.Pool
 
 // Listen implements [Host].
 func (l *Loop) Listen(addr netip.AddrPort, accept func(Stream) StreamHandler) (Listener, error) {
@@ -146,6 +152,11 @@ func (s *loopStream) Write(data []byte) {
 	if s.closed || len(data) == 0 {
 		return
 	}
+	if cap(s.queued) == 0 {
+		if spare, ok := spareBuffers.Get().(*[]byte); ok {
+			s.queued = *spare
+		}
+	}
 	s.queued = append(s.queued, data...)
 	s.cuts = append(s.cuts, len(data))
 	s.writable.Signal()
@@ -231,6 +242,9 @@ func (s *loopStream) write() bool {
 
 		s.writing = 0
 		if cap(data) > keptBuffer {
+			if cap(data) <= sharedBuffer {
+				spareBuffers.Put(new(data[:0]))
+			}
 			data, cuts = nil, nil
 		}
 		if err != nil {
