@@ -40,10 +40,10 @@ type (
 		Topics                       []topicView
 	}
 	topicView struct {
-		Name, Short, Anchor, Counts string
-		Tone                        Status
-		Shares                      []share
-		Specs                       []specView
+		Name, Short, Anchor string
+		Tone                Status
+		Shares              []share
+		Specs               []specView
 	}
 	specView struct {
 		Name, Anchor, Rule, Headline, Took, Replay string
@@ -99,7 +99,7 @@ func (r *Report) topicViews() []topicView {
 		t := count(specs)
 		topic := topicView{
 			Name: inertLine(name), Short: inertLine(strings.TrimPrefix(name, r.Protocol+"/"+r.Role+"/")),
-			Anchor: anchor(name) + "/", Counts: t.String(), Tone: t.worst(), Shares: t.shares(),
+			Anchor: anchor(name) + "/", Tone: t.worst(), Shares: t.shares(),
 		}
 		for i := range specs {
 			topic.Specs = append(topic.Specs, r.specView(&specs[i]))

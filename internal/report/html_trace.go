@@ -22,6 +22,7 @@ type (
 		Route      string     `json:"route"`
 		Tester     string     `json:"tester"`
 		Mishap     string     `json:"mishap"`
+		Routine    bool       `json:"routine"` // nothing befell it but the link's usual delay
 		Target     bool       `json:"target"`
 		Dropped    bool       `json:"dropped"`
 		Duplicated bool       `json:"duplicated"`
@@ -62,7 +63,7 @@ func (p *Packet) view(tester string) packetView {
 		Time: p.Time, Delay: p.Delay, Label: inertLine(strings.Join(p.summaries(), "; ")),
 		Route: inertLine(from + " " + p.Src + " → " + to + " " + p.Dst), Tester: tester, Mishap: inertLine(p.mishap()),
 		Target: p.Target, Dropped: p.Dropped, Duplicated: strings.Contains(p.Fate, "duplicate"), Blamed: p.Blamed,
-		Data: p.Data, Size: max(p.Size, len(p.Data)),
+		Routine: p.Fate == "delivered", Data: p.Data, Size: max(p.Size, len(p.Data)),
 	}
 	for _, m := range p.Messages {
 		m.Summary, m.Error, m.Spans = inertLine(m.Summary), safetext.Line(m.Error), slices.Clone(m.Spans)

@@ -6,7 +6,7 @@
  * @typedef {{name: string, value?: string, start: number, bits: number}} Span
  * @typedef {{summary: string, error?: string, hex?: string, spans?: Span[]}} Message
  * @typedef {{time: number, delay: number, label: string, route: string, tester: string, mishap: string,
- *   target: boolean, dropped: boolean, duplicated: boolean, blamed: boolean, hex: string, size: number,
+ *   routine: boolean, target: boolean, dropped: boolean, duplicated: boolean, blamed: boolean, hex: string, size: number,
  *   messages: Message[] | null}} Packet
  * @typedef {{time: number, source: string, text: string}} Line
  * @typedef {{packets: Packet[], lines: Line[], omitted: number}} Trace
@@ -17,6 +17,8 @@ const HUES = 5;
 const MAX_BYTES = 4096;
 /** How far above the foot of its row an arrow starts, in pixels. */
 const ARROW_LIFT = 7;
+/** The width, beside each lifeline, in which delayed packets slope down clear of the labels. */
+const GUTTER = 36;
 
 /**
  * @param {string} tag
@@ -135,7 +137,8 @@ function makeRow(className, time, who, content) {
  */
 function packetRow(packet) {
   const label = make("span", "label", packet.label);
-  if (packet.mishap) label.prepend(make("span", "tag warn", packet.mishap));
+  if (packet.mishap && packet.routine) label.append(make("span", "muted", ` ${packet.mishap.replace("delayed ", "+")}`));
+  else if (packet.mishap) label.prepend(make("span", "tag warn", packet.mishap));
   if (packet.blamed) label.prepend(make("span", "tag fail", "here"));
   const element = makeRow("packet", packet.time, packet.tester === "tester" ? "" : packet.tester, label);
   element.classList.toggle("dropped", packet.dropped);
@@ -163,27 +166,21 @@ function arrows(rows) {
     const [from, to, way] = packet.target ? [right, left, -1] : [left, right, 1];
     const y = ys[i];
     let end = y;
-    /** @type {(x: number) => string} */
-    const head = (x) => `M${x - 8 * way} ${end - 4}L${x} ${end}L${x - 8 * way} ${end + 4}`;
+    /** @type {(x: number, at: number) => string} */
+    const head = (x, at) => `M${x - 8 * way} ${at - 4}L${x} ${at}L${x - 8 * way} ${at + 4}`;
     if (packet.delay >= 0.001) {
       let last = i;
       while (last + 1 < rows.length && rows[last + 1].time < packet.time + packet.delay) last++;
       end = ys[last] + ARROW_LIFT + 3;
     }
-    // The slope starts past the label, so that it crosses little text.
-    const bend = from + 0.86 * (to - from);
-    const stop = from + 0.62 * (to - from);
-    let shaft = `M${from} ${y}H${bend}L${to - 10 * way} ${end}H${to}`;
-    let tip = head(to);
-    if (packet.dropped) {
-      shaft = `M${from} ${y}H${stop}`;
-      tip = `M${stop - 4} ${y - 4}l8 8m0 -8l-8 8`;
-    } else if (packet.duplicated) {
-      tip += head(to - 8 * way);
-    }
-    const tone = packet.blamed ? "fail" : packet.mishap && "changed";
-    const group = makeSVG("g", { class: `${tone} ${packet.dropped ? "dropped" : ""}` });
-    group.append(makeSVG("path", { class: "shaft", d: shaft }), makeSVG("path", { class: "head", d: tip }));
+    const turn = packet.dropped ? from + 0.62 * (to - from) : end === y ? to : to - GUTTER * way;
+    const paths = { shaft: `M${from} ${y}H${turn}`, head: head(turn, y), tail: "" };
+    if (packet.dropped) paths.head = `M${turn - 4} ${y - 4}l8 8m0 -8l-8 8`;
+    else if (packet.duplicated) paths.head += head(turn - 8 * way, y);
+    if (end !== y) paths.tail = `M${turn} ${y}L${to - 10 * way} ${end}H${to}${head(to, end)}`;
+    const tone = packet.blamed ? "fail" : packet.routine ? "routine" : "changed";
+    const group = makeSVG("g", { class: packet.dropped ? `${tone} dropped` : tone });
+    for (const [name, d] of Object.entries(paths)) group.append(makeSVG("path", { class: name, d }));
     return [group];
   });
 }

@@ -50,7 +50,7 @@ check("a failure is drawn with each packet's fate, among the target's output", "
   assert.match(rows.slice(6, 9).join("|"), /^Reliable seq=2 .*\|got message 1\|lostAck/);
 
   await spec.locator(".arrows g").first().waitFor({ state: "attached" });
-  const boxes = await spec.locator(".shaft").evaluateAll((paths) => paths.map((path) => path.getBoundingClientRect().toJSON()));
+  const boxes = await spec.locator(".arrows g").evaluateAll((arrows) => arrows.map((arrow) => arrow.getBoundingClientRect().toJSON()));
   assert.equal(boxes.length, 13);
   assert.ok(boxes.every((box, i) => i === 0 || box.top > boxes[i - 1].top), "time runs down");
   assert.ok(boxes[7].width < 0.7 * boxes[6].width, "a lost packet stops short");
