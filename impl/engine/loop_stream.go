@@ -224,7 +224,7 @@ func (s *loopStream) write() bool {
 	var data []byte
 	var cuts []int
 	s.loop.mu.Lock()
-	defer s.loop.mu.Unlock()
+	defer s.loop.unlock()
 	for {
 		for len(s.queued) == 0 && !s.closed {
 			s.writable.Wait()
@@ -236,7 +236,7 @@ func (s *loopStream) write() bool {
 		cuts, s.cuts = s.cuts, cuts[:0]
 		s.writing = len(data)
 
-		s.loop.mu.Unlock()
+		s.loop.unlock()
 		err := writeCut(s.conn, data, cuts)
 		s.loop.mu.Lock()
 

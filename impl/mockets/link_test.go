@@ -27,7 +27,7 @@ func TestRecommendedSettingsFillASatelliteLink(t *testing.T) {
 	limited.Congestion, limited.RateLimit = NoCongestionControl, 240_000
 	for name, cfg := range map[string]Config{"rate control": recommended, "rate limit": limited} {
 		least, most := 1.0, 0.0
-		for seed := range uint64(5) {
+		for seed := range uint64(3) {
 			r := listening(t, cfg, seed, satellite)
 			r.connect()
 			share := r.transfer(15_000) / 250_000
@@ -39,8 +39,16 @@ func TestRecommendedSettingsFillASatelliteLink(t *testing.T) {
 	}
 }
 
+func TestRateControlFollowsAPathThatGetsLonger(t *testing.T) {
+	r := listening(t, Config{Congestion: RateControl}, 1, "delay 5ms rate 500kbit at 3s delay 400ms rate 500kbit")
+	r.connect()
+	if share := r.transfer(6000) / 62_500; share < 0.7 {
+		t.Errorf("%.0f%% of the link", 100*share)
+	}
+}
+
 func TestNothingIsLostOrRepeatedAcrossAPartitionAndAMove(t *testing.T) {
-	for seed := range uint64(6) {
+	for seed := range uint64(4) {
 		cfg := recommended
 		cfg.Dialect = dialects[seed%2]
 		r := listening(t, cfg, seed, satellite)

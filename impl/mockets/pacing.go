@@ -1,6 +1,7 @@
 package mockets
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -12,6 +13,7 @@ const (
 	pacingSlack = 2 * time.Millisecond
 	// meterInterval is the shortest time over which bandwidth is measured.
 	meterInterval = 100 * time.Millisecond
+	rttPeriod     = 10 * time.Second
 )
 
 // pacer spaces packets.
@@ -95,13 +97,15 @@ type controller struct {
 	recovery          uint64 // a packet sent up to here was lost in an episode already answered
 
 	// RateControl.
-	pace    pacer
-	meter   meter
-	minRTT  time.Duration
-	recent  [2 * len(gains)]float64 // the rates of the last rounds
-	best    float64
-	round   int
-	plateau int // rounds without growth; at 3 the start is over
+	pace  pacer
+	meter meter
+	// minRTT is the least of this period and the last, so it follows a path that gets longer.
+	minRTT, periodRTT time.Duration
+	periodEnd         instant
+	recent            [2 * len(gains)]float64 // the rates of the last rounds
+	best              float64
+	round             int
+	plateau           int // rounds without growth; at 3 the start is over
 }
 
 func newController(cfg *Config) controller {
@@ -131,10 +135,11 @@ func (c *controller) allows(inFlight, size int) bool {
 	}
 }
 
-func (c *controller) sampleRTT(rtt time.Duration) {
-	if c.minRTT == 0 || rtt < c.minRTT {
-		c.minRTT = rtt
+func (c *controller) sampleRTT(now instant, rtt time.Duration) {
+	if now >= c.periodEnd {
+		c.minRTT, c.periodRTT, c.periodEnd = cmp.Or(c.periodRTT, rtt), rtt, now+rttPeriod
 	}
+	c.minRTT, c.periodRTT = min(c.minRTT, rtt), min(c.periodRTT, rtt)
 }
 
 func (c *controller) acknowledged(now instant, bytes int, srtt time.Duration) {

@@ -172,7 +172,7 @@ func (s *Session) timestampAcknowledged(echoed uint64) {
 
 func (s *Session) sampleRTT(rtt time.Duration) {
 	s.srtt += (rtt - s.srtt) / 8
-	s.control.sampleRTT(rtt)
+	s.control.sampleRTT(s.now, rtt)
 	s.lastSample, s.timestampDue = s.now, s.now+timestampInterval
 }
 
