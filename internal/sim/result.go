@@ -54,8 +54,8 @@ type Result struct {
 	Periods      []Period
 	PeriodLength time.Duration
 
-	lastDelivery, lastArrival, lastData time.Duration
-	streams                             bool
+	lastDelivery, lastArrival time.Duration
+	streams                   bool
 }
 
 func newResult(duration time.Duration) *Result {
@@ -106,7 +106,7 @@ func (r *Result) observe(rec netsim.Record) {
 		r.WireBytes += int64(len(rec.Data))
 	}
 	if rec.Kind != netsim.KindDatagram {
-		r.streams, r.lastData = true, max(r.lastData, rec.Arrives)
+		r.streams = true
 		if rec.Fate == netsim.FateDelayed {
 			r.WireBytes += int64(len(rec.Data))
 		}

@@ -145,33 +145,28 @@ func (w *World) halted() bool {
 }
 
 // Finish runs the network until the sending ends, and then until nothing is
-// owed or on its way, for at most the patience. Give it longer than the
+// owed, or the patience passes without progress. Make that longer than the
 // protocol takes to give up on a peer. When the scenario returns, a message
-// that is still owed breaks the promise, unless the network was still making
-// its way through a backlog.
+// that is still owed breaks the promise.
 func (w *World) Finish(patience time.Duration) {
 	w.Wait(w.sendingEnds()-w.Network.Now(), nil)
-	// A slow link may need any time for its backlog, so progress renews the patience.
+	// A slow link may need any time for its backlog, so progress renews the
+	// patience, and what is already on its way does not use it up.
 	for before := -1; w.owed() > 0 && w.owed() != before && w.result.Failure == ""; {
 		before = w.owed()
-		w.Wait(patience, func() bool { return w.owed() == 0 })
+		w.Wait(patience+max(w.result.lastArrival-w.Network.Now(), 0), func() bool { return w.owed() == 0 })
 	}
 	w.Wait(min(max(w.result.lastArrival-w.Network.Now(), 0), patience), nil)
-	if w.owed() > 0 && w.result.streams && w.stalled() {
-		w.Count("stream still held up at the end")
+	if w.owed() > 0 && w.result.streams && (partitions(w.config.Up) || partitions(w.config.Down)) {
+		w.Count("stream still partitioned at the end")
 		for _, f := range w.flows {
 			f.Excuse()
 		}
 	}
 }
 
-// stalled reports whether the network itself may be sitting on a stream's
-// bytes, which no protocol above it can help.
-func (w *World) stalled() bool {
-	return w.result.lastData > w.Network.Now() || partitions(w.config.Up) || partitions(w.config.Down)
-}
-
-// partitions reports whether a link may be down for good.
+// partitions reports whether a link may be down for good. It then sits on a
+// stream's bytes, which no protocol above it can help.
 func partitions(imp netsim.Impairment) bool {
 	t := imp.Timeline
 	if t == nil || len(t.Steps) == 0 {
