@@ -57,17 +57,21 @@ func oddsOf(probability float64) odds {
 
 func (o odds) hit(draw uint32) bool { return odds(draw) < o }
 
-// sticky makes a stage's draws correlated.
+// sticky is a stage's previous draw.
 type sticky struct {
 	last  uint32
 	drawn bool
 }
 
-// draw repeats the previous draw with the given odds. Blending the two, as
-// netem does, would also change how often a stage strikes.
-func (c *sticky) draw(d dice, s stage, correlation odds) uint32 {
-	if correlation == 0 || !c.drawn || !correlation.hit(d.draw(s+1)) {
-		c.last, c.drawn = d.draw(s), true
+// draw repeats the stage's previous draw with the given odds. Blending the two,
+// as netem does, would also change how often a stage strikes.
+func (l *Link) draw(d dice, s stage, correlation odds) uint32 {
+	if correlation == 0 {
+		return d.draw(s)
+	}
+	c := &l.previous[s/2]
+	if !c.drawn || !correlation.hit(d.draw(s+1)) {
+		*c = sticky{d.draw(s), true}
 	}
 	return c.last
 }
@@ -76,6 +80,6 @@ type chance struct{ odds, correlation odds }
 
 func chanceOf(c Chance) chance { return chance{oddsOf(c.Probability), oddsOf(c.Correlation)} }
 
-func (c chance) hit(d dice, s stage, memory *sticky) bool {
-	return c.odds.hit(memory.draw(d, s, c.correlation))
+func (c chance) hit(l *Link, d dice, s stage) bool {
+	return c.odds > 0 && c.odds.hit(l.draw(d, s, c.correlation))
 }

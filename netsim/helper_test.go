@@ -50,6 +50,7 @@ func newPair(t testing.TB, config netsim.Config, impairment string) *pair {
 // send sends numbered datagrams, gap apart, and runs until all have arrived.
 func (p *pair) send(count, size int, gap time.Duration) *pair {
 	data := make([]byte, size)
+	p.records, p.received = slices.Grow(p.records, count+count/10), slices.Grow(p.received, count+count/10)
 	for i := range count {
 		binary.BigEndian.PutUint32(data, uint32(i))
 		p.socket.Send(serverAt, data)

@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"time"
 )
 
 // ErrInUse reports that a port or an address is taken, or that no port is free.
@@ -23,7 +22,6 @@ const (
 type Host struct {
 	network *Network
 	addr    netip.Addr
-	recent  *Socket // the last to receive, which saves a look-up
 	number  uint32
 	key     uint64 // stands for its first address in every draw
 
@@ -81,6 +79,7 @@ func (h *Host) Move(ip netip.Addr) error {
 	}
 	delete(h.network.hosts, h.addr)
 	h.network.hosts[ip], h.addr = h, ip
+	h.network.epoch++
 	var ports []uint16
 	for port := range h.streams {
 		ports = append(ports, port)
@@ -124,11 +123,15 @@ func put[V any](m *map[uint16]V, port uint16, v V) {
 
 // Socket sends and receives datagrams on one port.
 type Socket struct {
-	host    *Host
-	receive func(Datagram)
-	recent  *Link // the last one sent on, which saves a look-up
-	port    uint16
-	closed  bool
+	network *Network
+	// link leads from one address to the other, if the epoch still holds.
+	link     *Link
+	from, to netip.Addr
+	epoch    uint64
+	host     *Host
+	receive  func(Datagram)
+	port     uint16
+	closed   bool
 }
 
 // Bind opens a datagram socket, which hands what arrives to receive. Port 0
@@ -138,7 +141,7 @@ func (h *Host) Bind(port uint16, receive func(Datagram)) (*Socket, error) {
 	if !ok || h.sockets[port] != nil {
 		return nil, fmt.Errorf("binding %v: %w", netip.AddrPortFrom(h.addr, port), ErrInUse)
 	}
-	s := &Socket{host: h, port: port, receive: receive}
+	s := &Socket{network: h.network, host: h, port: port, receive: receive}
 	put(&h.sockets, port, s)
 	return s, nil
 }
@@ -169,39 +172,32 @@ func (h *Host) route(d *Datagram) *Link {
 	return h.network.Link(h, to)
 }
 
-// receiver returns what takes the datagrams for a port, or nil.
-func (h *Host) receiver(port uint16) func(Datagram) {
-	if h.recent == nil || h.recent.port != port {
-		if h.recent = h.sockets[port]; h.recent == nil {
-			return h.catchAll
-		}
-	}
-	return h.recent.receive
-}
-
 // Addr returns the socket's address.
 func (s *Socket) Addr() netip.AddrPort { return netip.AddrPortFrom(s.host.addr, s.port) }
 
 // Send sends a copy of data. On a closed socket it does nothing.
-func (s *Socket) Send(to netip.AddrPort, data []byte) { s.sendAt(s.host.network.Now(), to, data) }
-
-func (s *Socket) sendAt(now time.Duration, to netip.AddrPort, data []byte) {
+func (s *Socket) Send(to netip.AddrPort, data []byte) {
 	if s.closed {
 		return
 	}
-	d := Datagram{From: s.Addr(), To: to, Data: data, Sent: now}
-	if s.recent == nil || s.recent.to.addr != to.Addr() {
-		if s.recent = s.host.route(&d); s.recent == nil {
+	n := s.network
+	d := Datagram{From: netip.AddrPortFrom(s.from, s.port), To: to, Data: data, Sent: n.Now()}
+	if s.link == nil || s.to != to.Addr() || s.epoch != n.epoch {
+		d.From = s.Addr()
+		link := s.host.route(&d)
+		if link == nil {
 			return
 		}
+		s.link, s.from, s.to, s.epoch = link, s.host.addr, to.Addr(), n.epoch
 	}
-	s.recent.send(&d)
+	s.link.send(&d)
 }
 
 // Close frees the port. The socket receives nothing afterwards.
 func (s *Socket) Close() {
 	if !s.closed {
-		s.closed, s.host.recent = true, nil
+		s.closed = true
+		s.network.epoch++
 		delete(s.host.sockets, s.port)
 	}
 }

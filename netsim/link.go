@@ -4,12 +4,23 @@ import "time"
 
 // Link carries packets from one host to another, in that direction only.
 type Link struct {
-	network *Network
+	// What every datagram touches fills one cache line, which keeps the cost of
+	// a packet level when there are thousands of links.
+	network  *Network
+	model    *model
+	key      uint64         // the seed and both hosts, mixed
+	count    uint64         // packets so far
+	receive  func(Datagram) // of the socket that last received, on port, if the epoch still holds
+	epoch    uint64
+	held     int32 // datagrams on their way
+	port     uint16
+	scripted bool
+
+	*linkState
+}
+
+type linkState struct {
 	to      *Host
-	model   *model
-	key     uint64 // the seed and both hosts, mixed
-	count   uint64 // packets so far
-	held    int    // datagrams on their way
 	scripts []*Script
 	memory
 
@@ -24,7 +35,7 @@ func (n *Network) Link(from, to *Host) *Link {
 	id := uint64(from.number)<<32 | uint64(to.number)
 	l := n.links[id]
 	if l == nil {
-		l = &Link{network: n, to: to, model: n.standard, key: mix(mix(mix(n.seed)+from.key) + to.key)}
+		l = &Link{network: n, model: n.standard, key: mix(mix(mix(n.seed)+from.key) + to.key), linkState: &linkState{to: to}}
 		n.links[id] = l
 		n.linkList = append(n.linkList, l)
 	}
@@ -62,7 +73,7 @@ func (l *Link) use(m *model) {
 
 func (l *Link) send(d *Datagram) {
 	var script effect
-	if len(l.scripts) > 0 {
+	if l.scripted {
 		script = l.runScripts(*d)
 	}
 	m := l.model
@@ -134,7 +145,7 @@ func (l *Link) launch(d *Datagram, fate Fate, delay time.Duration, dice dice) {
 // queued returns how many datagrams count against the limit.
 func (l *Link) queued(now time.Duration) int {
 	if l.model.Rate.BitsPerSecond == 0 {
-		return l.held
+		return int(l.held)
 	}
 	for l.departures.size > 0 && l.departures.first() <= now {
 		l.departures.pop()
@@ -149,9 +160,19 @@ func (l *Link) transmit(now time.Duration, size int) time.Duration {
 }
 
 func (l *Link) deliver(p *packet) {
+	n, port := l.network, p.To.Port()
 	l.held--
-	if receive := l.to.receiver(p.To.Port()); receive != nil {
+	receive := l.receive
+	if receive == nil || l.port != port || l.epoch != n.epoch {
+		if s := l.to.sockets[port]; s != nil {
+			receive = s.receive
+			l.receive, l.port, l.epoch = receive, port, n.epoch
+		} else {
+			receive = l.to.catchAll
+		}
+	}
+	if receive != nil {
 		receive(p.Datagram)
 	}
-	l.network.recycle(p)
+	n.recycle(p)
 }

@@ -74,10 +74,10 @@ const (
 
 // memory is what the stages remember from one packet to the next.
 type memory struct {
-	delay, loss, duplicate, corrupt, reorder sticky
-	inOrder                                  int // packets since the last one that was reordered
-	bad                                      bool
-	state                                    uint8
+	previous [stageReorder/2 + 1]sticky
+	inOrder  int // packets since the last one that was reordered
+	bad      bool
+	state    uint8
 }
 
 // verdict is what every stage makes of one packet.
@@ -94,20 +94,20 @@ func (l *Link) roll() (v verdict) {
 	l.count++
 	v.dice, v.delay = d, m.Delay.Time
 	if m.Delay.Jitter > 0 {
-		v.delay = m.delayFor(l.delay.draw(d, stageDelay, m.delayCorrelation))
+		v.delay = m.delayFor(l.draw(d, stageDelay, m.delayCorrelation))
 	}
-	v.lost = m.loss.odds > 0 && m.loss.hit(d, stageLoss, &l.loss)
+	v.lost = m.loss.hit(l, d, stageLoss)
 	if m.hasBurst && l.burstLoses(m, d) {
 		v.lost = true
 	}
 	if m.hasFourState && l.fourStateLoses(m, d) {
 		v.lost = true
 	}
-	v.duplicated = m.duplicate.odds > 0 && m.duplicate.hit(d, stageDuplicate, &l.duplicate)
-	v.corrupted = m.corrupt.odds > 0 && m.corrupt.hit(d, stageCorrupt, &l.corrupt)
+	v.duplicated = m.duplicate.hit(l, d, stageDuplicate)
+	v.corrupted = m.corrupt.hit(l, d, stageCorrupt)
 	if m.reorder.odds > 0 {
 		l.inOrder++
-		if m.reorder.hit(d, stageReorder, &l.reorder) && l.inOrder >= m.Gap {
+		if m.reorder.hit(l, d, stageReorder) && l.inOrder >= m.Gap {
 			v.reordered, l.inOrder = true, 0
 		}
 	}

@@ -48,6 +48,9 @@ type Network struct {
 	start time.Time
 	now   time.Duration // the virtual clock
 	order uint64        // how many events have been scheduled
+	// epoch rises when a socket closes or a host moves, which outdates the
+	// look-ups that sockets and links remember.
+	epoch uint64
 
 	flights flightHeap
 	timers  timerHeap

@@ -100,6 +100,27 @@ func TestGateway(t *testing.T) {
 	}
 }
 
+func TestARememberedRouteFollowsChanges(t *testing.T) {
+	p := newPair(t, netsim.Config{}, "")
+	var got []string
+	bind := func(name string) *netsim.Socket {
+		return must(p.server.Bind(9, func(d netsim.Datagram) { got = append(got, name+" from "+d.From.Addr().String()) }))
+	}
+	send := func() {
+		p.socket.Send(netip.AddrPortFrom(serverIP, 9), nil)
+		p.Run(0)
+	}
+	first := bind("first")
+	send()
+	first.Close()
+	send()
+	bind("second")
+	send()
+	_ = p.client.Move(netip.MustParseAddr("10.9.9.9"))
+	send()
+	equal(t, "received", got, "first from 10.1.0.1", "second from 10.1.0.1", "second from 10.9.9.9")
+}
+
 func TestScripts(t *testing.T) {
 	even := func(d netsim.Datagram) bool { return d.Data[3]%2 == 0 }
 	for name, c := range map[string]struct {

@@ -34,7 +34,7 @@ type Script struct {
 // the others do to it, and their effects add up.
 func (l *Link) Script(f Fault) *Script {
 	s := &Script{link: l, fault: f}
-	l.scripts = append(l.scripts, s)
+	l.scripts, l.scripted = append(l.scripts, s), true
 	return s
 }
 
