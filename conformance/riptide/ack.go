@@ -104,18 +104,12 @@ func ackSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "only-reliable-acked", Level: spec.Should, Source: notes("2.4"),
-		Rule: "Nothing but a reliable message draws an Ack.",
+		Rule: "An unreliable message or an Ack draws no Ack.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		p.ackFor(p.reliable())
 		first := p.send(p.unreliable(), p.received.ack(p.received.last))
-		if p.dialect.HasNotify() {
-			p.send(p.notify())
-		}
-		last := p.reliable()
-		p.send(last)
-		got := p.arrived.Next("an Ack of "+label(last), after(first, is(wire.Ack)))
-		Expect(got.Last).To(Equal(last.Seq), "an Ack came before the one that was due")
+		p.expectNoAckSince(first)
 	})
 
 	t.It(spec.Spec{
@@ -134,6 +128,14 @@ func ackSpecs(t spec.Topic) {
 // ackFor sends a reliable message and returns the Ack that follows, whatever that says.
 func (p *peer) ackFor(m wire.Message) packet {
 	return p.arrived.Next("an Ack of "+label(m), after(p.send(m), is(wire.Ack)))
+}
+
+// expectNoAckSince fails unless the first Ack after a packet is that of a new reliable message.
+func (p *peer) expectNoAckSince(sent lab.Packet) {
+	m := p.reliable()
+	p.send(m)
+	got := p.arrived.Next("an Ack of "+label(m), after(sent, is(wire.Ack)))
+	Expect(got.Last).To(Equal(m.Seq), "an Ack came before the one that was due")
 }
 
 func (p *peer) expectLast(ack packet) {

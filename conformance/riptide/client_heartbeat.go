@@ -44,7 +44,11 @@ func clientHeartbeatSpecs(t spec.Topic) {
 		Name: "rtt-unknown", Level: spec.Should, Source: notes("1.3.5"), Takes: 2 * time.Second,
 		Rule: "Until it has a measurement, a client reports a round trip of -1.",
 	}, func(l *lab.Lab) {
-		joinUnmeasured(l).expectNoRTT(0, 1)
+		p := joinUnmeasured(l)
+		for i := range 2 {
+			l.Blame(p.heartbeat(i))
+			Expect(p.heartbeat(i).RTT).To(BeEquivalentTo(-1), "the client reports a round trip that it cannot have measured")
+		}
 	})
 
 	t.It(spec.Spec{
@@ -52,17 +56,16 @@ func clientHeartbeatSpecs(t spec.Topic) {
 		Rule: "A heartbeat reports the latest round trip, not smoothed, in milliseconds.",
 	}, func(l *lab.Lab) {
 		p := joinUnmeasured(l)
-		// A client's own delays add to what it measures, so each sample is bounded by the others.
-		var errors []time.Duration
+		var misses []time.Duration // a client's own delays add to what it measures
 		for i, rtt := range []time.Duration{100 * time.Millisecond, 600 * time.Millisecond, 50 * time.Millisecond} {
 			rtt = min(rtt, heartbeatInterval(l)*6/10)
 			heartbeat := p.heartbeat(i)
 			l.Sleep(heartbeat.Time + rtt - l.Now())
 			p.pong(heartbeat.PingID)
 			reported := time.Duration(p.heartbeat(i+1).RTT) * time.Millisecond
-			errors = append(errors, (reported - rtt).Abs())
+			misses = append(misses, (reported - rtt).Abs())
 		}
-		l.Timing("the error in the reported round trip", errors, 0, tick+tick/2)
+		l.Timing("the error in the reported round trip", misses, 0, tick+tick/2)
 	})
 
 	t.It(spec.Spec{
@@ -76,12 +79,4 @@ func clientHeartbeatSpecs(t spec.Topic) {
 		l.Blame(p.heartbeat(1))
 		Expect(p.heartbeat(1).RTT).To(Equal(first.RTT), "the reported round trip has changed")
 	})
-}
-
-// expectNoRTT fails unless the heartbeats with these numbers report no round trip.
-func (p *peer) expectNoRTT(numbers ...int) {
-	for _, i := range numbers {
-		p.l.Blame(p.heartbeat(i))
-		Expect(p.heartbeat(i).RTT).To(BeEquivalentTo(-1), "the client reports a round trip that it cannot have measured")
-	}
 }

@@ -152,8 +152,8 @@ func (p *peer) useUpIDs(last uint16) {
 			p.delivered.Next("the echo of each message in a burst", is(wire.Reliable))
 		}
 		p.arrived.TakeAll(nil)
-		if l.Now()-began > limit {
-			l.Skip("needs a target that echoes %d messages within %v: this one got to %d", last, limit, p.seq)
+		if spent := l.Now() - began; spent > limit/4 && spent*time.Duration(last)/time.Duration(p.seq) > limit {
+			l.Skip("needs a target that echoes %d messages within %v: this one took %v for %d", last, limit, spent.Round(time.Second), p.seq)
 		}
 	}
 }

@@ -61,7 +61,15 @@ var receiverFaults = []spectest.Fault{
 		t.forward()
 	}, wire.Reliable)},
 	{Name: "filters unreliable messages by content", Breaks: both("dedup/by-id-not-content"), Tamper: counted(in, firstCopyOnly, wire.Unreliable)},
-	{Name: "accepts only the next id", Breaks: both("dedup/not-held-for-order"), Tamper: in(dropIf(func(t *transit) bool { return t.Seq == 3 }), wire.Reliable)},
+	{Name: "accepts only the next id", Breaks: both("dedup/not-held-for-order"), Tamper: stateful(func() tamper {
+		next := uint16(2)
+		return in(func(t *transit) {
+			if t.Seq == next {
+				next++
+				t.forward()
+			}
+		}, wire.Reliable)
+	})},
 
 	{Name: "echoes everything unreliably", Breaks: both("encoding/modes"), Tamper: out(edit(func(m *wire.Message) { m.Type = wire.Unreliable }), wire.Reliable)},
 	{Name: "keeps 15 bits of a message id", Breaks: both("encoding/message-ids", "property/round-trip"),

@@ -39,10 +39,14 @@ var senderFaults = []spectest.Fault{
 		}
 		t.forward()
 	}, wire.Ack)},
-	{Name: "repeats unreliable messages", Breaks: both("resend/only-reliable-resent"), Tamper: out(func(t *transit) {
+	{Name: "repeats unreliable messages", Breaks: both("resend/unreliable-sent-once"), Tamper: out(func(t *transit) {
 		t.forward()
 		t.peer.After(unmeasuredInterval, t.forward)
 	}, wire.Unreliable)},
+	{Name: "repeats Notify", Breaks: both("notify/not-acked-or-resent"), Tamper: out(func(t *transit) {
+		t.forward()
+		t.peer.After(unmeasuredInterval, t.forward)
+	}, wire.Notify)},
 	{Name: "sends 14 times", Breaks: both("resend/attempts"), Set: []string{"send-attempts=14"}},
 	{Name: "sends 16 times", Breaks: both("resend/attempts"), Set: []string{"send-attempts=16"}},
 	{Name: "gives up on the message only", Breaks: both("resend/gives-up-connection"), Set: []string{"send-attempts=1000"},

@@ -70,10 +70,15 @@ func samePayload(got, want []byte) bool {
 
 // expectPayload fails unless got is the payload that was sent.
 func expectPayload(l *lab.Lab, what string, got, want []byte) {
-	if !samePayload(got, want) {
-		show := func(b []byte) string { return fmt.Sprintf("%d bytes: %.40x", len(b), b) }
-		l.Mismatch(what+" has changed", show(want), show(got))
+	if samePayload(got, want) {
+		return
 	}
+	at := 0
+	for at < min(len(got), len(want)) && got[at] == want[at] {
+		at++
+	}
+	show := func(b []byte) string { return fmt.Sprintf("%d bytes, with [% .12x] from there", len(b), b[at:]) }
+	l.Mismatch(fmt.Sprintf("%s has changed at byte %d", what, at), show(want), show(got))
 }
 
 // message returns a user message of a mode, with the next id of that mode's counter.

@@ -3,6 +3,7 @@ package riptide
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	. "github.com/onsi/gomega"
 
@@ -38,6 +39,18 @@ func notifySpecs(t spec.Topic) {
 			p.roundTrip(p.reliable())
 			Expect(p.roundTrip(p.notify()).Seq).To(Equal(want+1), "the Notify has the wrong sequence id")
 		}
+	})
+
+	t.It(spec.Spec{
+		Name: "not-acked-or-resent", Level: spec.Should, Source: source, Needs: echo, Dialects: bitPacked, Takes: time.Second,
+		Rule: "A Notify draws no Ack, and is sent once.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		p.ackFor(p.reliable())
+		m := p.notify()
+		p.expectNoAckSince(p.send(m))
+		l.Sleep(quiet)
+		p.expectOnce(m)
 	})
 
 	t.It(spec.Spec{

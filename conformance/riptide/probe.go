@@ -92,7 +92,15 @@ func (p *peer) settle() {
 
 // expectEcho waits for a message that has been sent to come back.
 func (p *peer) expectEcho(m wire.Message) packet {
-	return p.delivered.Next("the echo of "+label(m), echoOf(m))
+	got, ok := p.delivered.Poll(p.l.Patience(), echoOf(m))
+	switch {
+	case ok:
+	case m.Type == wire.Reliable && p.arrived.Has(acks(m)):
+		p.l.TimedOut(p.l.Patience(), "the echo of "+label(m)+", which was acked")
+	default:
+		p.l.TimedOut(p.l.Patience(), "the echo of "+label(m))
+	}
+	return got
 }
 
 // roundTrip sends a message and returns its echo.

@@ -122,17 +122,14 @@ func resendSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "only-reliable-resent", Level: spec.Must, Source: notes("2.4"), Needs: echo, Takes: time.Second,
-		Rule: "Unreliable and Notify messages are sent once.",
+		Name: "unreliable-sent-once", Level: spec.Must, Source: notes("2.4"), Needs: echo, Takes: time.Second,
+		Rule: "An unreliable message is not resent.",
 	}, func(l *lab.Lab) {
 		p := join(l)
-		m := []wire.Message{p.unreliable()}
-		if p.dialect.HasNotify() {
-			m = append(m, p.notify())
-		}
-		p.send(m...)
+		m := p.unreliable()
+		p.send(m)
 		l.Sleep(quiet)
-		p.expectOnce(m...)
+		p.expectOnce(m)
 	})
 
 	t.It(spec.Spec{
