@@ -175,7 +175,7 @@ func describeClientKeys(s *spec.Suite) {
 
 	t.It(spec.Spec{
 		Name: "emptied-on-leaving", Level: spec.Should, Source: source, Needs: all,
-		Rule: "The copy is emptied when the client moves, unsubscribes, ends its pool or is told that it is in none.",
+		Rule: "The copy is emptied, and stays so, when the client moves, unsubscribes, ends its pool or is told that it is in none.",
 	}, func(l *lab.Lab) {
 		s := connect(l)
 		for i, exit := range []struct {
@@ -195,6 +195,11 @@ func describeClientKeys(s *spec.Suite) {
 		s.answer(s.expect(one), wire.NotMember)
 		l.Event(pool.EventRejected)
 		expectKeys(l, "after UPSERT got NOT_MEMBER", keyMap{})
+
+		l.By("sending a late broadcast to a client in no pool")
+		s.send(broadcastOf(one, 0))
+		s.call(listPools(), wire.OK)
+		expectKeys(l, "in no pool", keyMap{})
 	})
 
 	t.It(spec.Spec{

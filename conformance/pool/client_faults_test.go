@@ -20,7 +20,7 @@ var clientFaults = []spectest.Fault{
 		if m.Command != wire.Upsert {
 			m.Status = wire.OK
 		}
-	}), "client/handshake/refusal-reported", "client/replies/failure-reported", "client/resend/repeat-can-fail", "client/keys/kept-while-staying"),
+	}), "client/handshake/refusal-reported", "client/handshake/unknown-status", "client/replies/failure-reported", "client/resend/repeat-can-fail", "client/keys/kept-while-staying"),
 	fault("opens a socket for each request", newSocketEachTime(1), "client/handshake/one-socket", "client/resend/subscribe-repeated"),
 	fault("leaves without a word", withholds(func(t tap) bool { return t.Command == wire.Unsubscribe }), "client/handshake/close-unsubscribes"),
 	fault("puts w first", writes(func(m *wire.Message) { m.Rotation[0], m.Rotation[3] = m.Rotation[3], m.Rotation[0] }), "client/encoding/requests"),
@@ -49,6 +49,13 @@ var clientFaults = []spectest.Fault{
 		}
 	}), "client/replies/told-from-broadcasts"),
 	fault("reports a reply twice", events(pool.EventReply, func(driven.Msg) int { return 2 }), "client/replies/duplicate-reported-once"),
+	fault("takes pool 0 for no pool", func(p *peer) {
+		in(p, func(t tap) {
+			if t.Command != wire.StartPool || t.PoolID != 0 {
+				t.pass()
+			}
+		})
+	}, "client/replies/one-answer-is-enough"),
 	fault("believes the first reply", events(pool.EventReply, func(e driven.Msg) int { e["pool_id"] = homePool; return 1 }), "client/replies/stale-pool-id-ignored"),
 
 	{Name: "never asks again", Set: []string{"attempts=1"}, Breaks: []string{

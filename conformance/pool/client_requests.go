@@ -52,12 +52,12 @@ func describeClientHandshake(s *spec.Suite) {
 	t.It(spec.Spec{
 		Name: "refusal-reported", Level: spec.Must, Source: ruling("statuses"), Needs: needs(),
 		Rule: "A SUBSCRIBE that is answered with a Status has failed.",
-	}, func(l *lab.Lab) {
-		s, request := start(l, driven.Msg{"pool_id": homePool})
-		s.answer(request, wire.NoPool)
-		l.Event(driven.ConnectFailed)
-		l.Events().None("a connected event", lab.Named(driven.Connected))
-	})
+	}, func(l *lab.Lab) { refuse(l, wire.NoPool) })
+
+	t.It(spec.Spec{
+		Name: "unknown-status", Level: spec.Should, Source: ruling("statuses"), Needs: needs(),
+		Rule: "A Status that the client does not know is a failure like any other.",
+	}, func(l *lab.Lab) { refuse(l, wire.Refused+1) })
 
 	t.It(spec.Spec{
 		Name: "one-socket", Level: spec.Must, Source: ruling("client rule 1"), Needs: needs(pool.CanSend, pool.CanCall),
@@ -84,6 +84,13 @@ func describeClientHandshake(s *spec.Suite) {
 		l.Tell(driven.Close, nil)
 		s.answer(s.expect(unsubscribe(homePool)), wire.OK)
 	})
+}
+
+func refuse(l *lab.Lab, status wire.Status) {
+	s, request := start(l, driven.Msg{"pool_id": homePool})
+	s.answer(request, status)
+	l.Event(driven.ConnectFailed)
+	l.Events().None("a connected event", lab.Named(driven.Connected))
 }
 
 func describeClientEncoding(s *spec.Suite) {
@@ -236,12 +243,36 @@ func describeClientReplies(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
+		Name: "one-answer-is-enough", Level: spec.Must, Source: ruling("client rule 3"), Needs: needs(pool.CanCall),
+		Rule: "A reply is believed though it is like an earlier one: the same id for the same name, pool 0 for its name, a failure after a success.",
+	}, func(l *lab.Lab) {
+		s := connect(l)
+		for _, c := range []struct {
+			name   string
+			id     int32
+			status wire.Status
+		}{{"default", 0, wire.OK}, {"full", 0, wire.Refused}, {"default", 0, wire.OK}, {"a", 1, wire.OK}, {"b", 2, wire.OK}, {"b", 2, wire.OK}} {
+			started, listed := replyTo(wire.StartPool, c.status), replyTo(wire.GetActivePools, wire.OK)
+			started.PoolID, listed.ActivePools = c.id, []int32{0}
+			// Each request comes behind any repeat of the one before, which has another command.
+			for i, m := range []wire.Message{startPool(c.name), listPools()} {
+				reply := []wire.Message{started, listed}[i]
+				s.ask(m)
+				s.answered = append(s.answered, s.expect(m).Message)
+				s.send(reply)
+				expectReport(l, l.Event(pool.EventReply), reply)
+			}
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "stale-pool-id-ignored", Level: spec.Should, Source: ruling("client rule 3"), Needs: needs(pool.CanCall),
 		Rule: "A copy of the reply to the previous START_POOL is not taken for the id of another name.",
 	}, func(l *lab.Lab) {
 		s := connect(l)
-		s.call(startPool("first"), wire.OK)
 		_, stale := s.call(startPool("first"), wire.OK)
+		s.call(listPools(), wire.OK)
+		s.call(startPool("refused"), wire.Refused)
 		s.ask(startPool("second"))
 		request, fresh := s.expect(startPool("second")), stale
 		fresh.PoolID++

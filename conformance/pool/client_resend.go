@@ -115,7 +115,8 @@ func describeClientResend(s *spec.Suite) {
 
 	t.It(spec.Spec{
 		Name: "gives-up", Level: spec.Should, Source: source, Needs: needs(pool.CanCall), Takes: 3500 * time.Millisecond,
-		Rule: "A request that is never answered is reported, and the next one is served; given attempts and retry-interval, it was sent that often and that far apart.",
+		AlsoWith: []string{"attempts=5", "retry-interval=400ms"},
+		Rule:     "A request that is never answered is reported, and the next one is served; given attempts and retry-interval, it was sent that often and that far apart.",
 	}, func(l *lab.Lab) {
 		s, interval, attempts := connect(l), retryInterval(l), l.Settings().Int(pool.SetAttempts)
 		s.ask(startPool("p"))

@@ -30,7 +30,7 @@ func describeLimits(s *spec.Suite) {
 	t := s.Describe(protocol.Server, "limits")
 
 	t.It(spec.Spec{
-		Name: "pools", Level: spec.Should, Source: ruling("server rule 6"), Fresh: true,
+		Name: "pools", Level: spec.Should, Source: ruling("server rule 6"), Fresh: true, AlsoWith: []string{"max-pools=120"},
 		Rule: "64 pools can be live (max-pools), counting pool 0; one more is REFUSED until one ends.",
 	}, func(l *lab.Lab) {
 		c, limit := newClient(l), l.Settings().Int(maxPools)
@@ -52,7 +52,7 @@ func describeLimits(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
-		Name: "keys", Level: spec.Should, Source: ruling("limits"),
+		Name: "keys", Level: spec.Should, Source: ruling("limits"), AlsoWith: []string{"max-keys=100"},
 		Rule: "A pool holds 200 keys; given max-keys, it holds that many and one more is REFUSED.",
 	}, func(l *lab.Lab) {
 		_, ann, bob := newPair(l)
@@ -72,7 +72,7 @@ func describeLimits(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
-		Name: "clients", Level: spec.Should, Source: ruling("limits"), Fresh: true,
+		Name: "clients", Level: spec.Should, Source: ruling("limits"), Fresh: true, AlsoWith: []string{"max-clients=60"},
 		Rule: "A pool holds 40 members; given max-clients, a server takes that many, one more is REFUSED and the others are served.",
 	}, func(l *lab.Lab) {
 		n, full := reach(l, pool.SetMaxClients, 40)

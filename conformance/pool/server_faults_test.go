@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"example.com/conform/impl/pool/wire"
+	"example.com/conform/internal/driven"
+	"example.com/conform/internal/protocols/pool"
 	"example.com/conform/internal/spectest"
 )
 
@@ -160,6 +162,8 @@ var serverFaults = []spectest.Fault{
 	fault("says NO_KEY for NOT_MEMBER", swapsStatus(wire.NotMember, wire.NoKey), "server/status/not-member", "server/status/not-member-before-no-key"),
 	fault("says REFUSED for NO_KEY", swapsStatus(wire.NoKey, wire.Refused), "server/status/no-key"),
 	fault("says NO_POOL for REFUSED", swapsStatus(wire.Refused, wire.NoPool), "server/status/refused", "server/limits/pools"),
+	fault("reports every request as a success", events(pool.EventRequest, func(e driven.Msg) int { e["status"] = 0; return 1 }), "server/driven/requests-reported"),
+	fault("ignores close", func(p *peer) { p.Command = func(string, driven.Msg, doer) (driven.Msg, error) { return nil, nil } }, "server/driven/stops"),
 	{Name: "has room for 65 pools", Set: []string{"max-pools=65"}, Breaks: []string{"server/limits/pools"}},
 	{Name: "has little room", Set: []string{"max-pools=63", "max-keys=100", "max-clients=32"}, Breaks: []string{"server/limits/pools", "server/limits/keys", "server/limits/clients"}},
 }

@@ -18,7 +18,7 @@ func Suite() *spec.Suite {
 	for _, describe := range []func(*spec.Suite){
 		describeHandshake, describeUnsubscribe, describePools, describeEndPool, describeKeys, describeSpawn,
 		describeBroadcast, describeIsolation, describeEncoding, describeSize, describeMalformed,
-		describeStatus, describeRepeats, describeLimits, describeModel,
+		describeStatus, describeRepeats, describeLimits, describeModel, describeDriven,
 		describeClientHandshake, describeClientEncoding, describeClientReplies, describeClientResend,
 		describeClientEvents, describeClientKeys,
 	} {

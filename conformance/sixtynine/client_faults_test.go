@@ -14,7 +14,7 @@ var clientFaults = []spectest.Fault{
 	fault("reads its id as a number", reads(func(m *wire.Message) { m.Destination = strings.TrimLeft(m.Destination, "0") }), "client/handshake/takes-id"),
 	fault("claims in destination", writes(func(m *wire.Message) { m.Source, m.Destination = m.Destination, m.Source }), "client/handshake/reconnects-with-id"),
 	fault("takes any answer for a grant", reads(func(m *wire.Message) { m.Type, m.Destination = wire.TypeInit, givenID }),
-		"client/handshake/refusal-reported", "client/handshake/no-id-no-connection"),
+		"client/handshake/refusal-reported", "client/handshake/refusal-of-new-client-reported", "client/handshake/no-id-no-connection"),
 	fault("gives up at the first refusal", in(func(t tap) {
 		if t.pass(); t.Type == wire.TypeError {
 			t.Pass(frame("{"))
@@ -34,6 +34,12 @@ var clientFaults = []spectest.Fault{
 			m.Type = wire.TypeMessage
 		}
 	}), "client/sending/error"),
+	fault("drops bad text without a word", func(p *peer) {
+		p.Command = func(verb string, args driven.Msg, do func(string, driven.Msg) (driven.Msg, error)) (driven.Msg, error) {
+			answer, _ := do(verb, args)
+			return answer, nil
+		}
+	}, "client/sending/bad-text-refused"),
 	fault("reports a message twice", events(driven.Message, func(driven.Msg) int { return 2 }), "client/receiving/in-order-once", "client/framing/model"),
 	fault("takes an unknown type for MESSAGE", in(func(t tap) {
 		if t.err != nil {

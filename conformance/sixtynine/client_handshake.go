@@ -17,18 +17,24 @@ import (
 func (r *relay) answerInits(answer func(nth int) wire.Message) driven.Msg {
 	l, links := r.l, []*link{r.link}
 	outcome := func(e driven.Msg) bool { return e.Event() == driven.Connected || e.Event() == driven.ConnectFailed }
-	nth := 0
-	l.AwaitWithin(connectTimeout(l)+l.Patience(), `a "connected" or "connect-failed" event`, func() bool {
+	nth, answered := 0, l.Now()
+	const what = `a "connected" or "connect-failed" event`
+	// A client may ask for as long as it may wait, but once it has stopped asking it knows.
+	defer l.Every(pause, func() {}).Stop()
+	l.AwaitWithin(connectTimeout(l)+l.Patience(), what, func() bool {
 		links = append(links, r.accepted.TakeAll(nil)...)
 		for _, k := range links {
 			for range k.inbox.TakeAll(func(h heard) bool { return h.Type == wire.TypeInit }) {
-				nth++
+				nth, answered = nth+1, l.Now()
 				k.send(answer(nth))
 			}
 		}
-		return l.Events().Has(outcome)
+		return l.Events().Has(outcome) || l.Now() > answered+l.Patience()
 	})
-	e, _ := l.Events().Take(outcome)
+	e, ok := l.Events().Take(outcome)
+	if !ok {
+		l.TimedOut(l.Patience(), what)
+	}
 	return e
 }
 
@@ -109,6 +115,14 @@ func describeClientHandshake(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
+		Name: "refusal-of-new-client-reported", Level: spec.Should, Source: document("Server side error"), Needs: needs(),
+		Rule: "A first INIT that draws an ERROR is reported as a failure to connect.",
+	}, func(l *lab.Lab) {
+		e := start(l, nil).answerInits(func(int) wire.Message { return refusal(l) })
+		Expect(e.Event()).To(Equal(driven.ConnectFailed), "the event")
+	})
+
+	t.It(spec.Spec{
 		Name: "claim-repeated", Level: spec.Should, Source: ruling("a relay notices a disconnect a moment later"), Needs: needs(sixtynine.CanReconnect),
 		Rule: "A claim that is refused once is made again.",
 	}, func(l *lab.Lab) {
@@ -131,7 +145,8 @@ func describeClientHandshake(s *spec.Suite) {
 
 	t.It(spec.Spec{
 		Name: "gives-up", Level: spec.Should, Source: ruling("the original relay refuses a taken id in silence"), Needs: needs(), Takes: 5 * time.Second,
-		Rule: "An INIT that is not answered within connect-timeout is reported as a failure to connect.",
+		AlsoWith: []string{"connect-timeout=20s"},
+		Rule:     "An INIT that is not answered within connect-timeout is reported as a failure to connect.",
 	}, func(l *lab.Lab) {
 		sent := start(l, nil).expectInit().Time
 		l.EventWithin(connectTimeout(l)+l.Patience(), driven.ConnectFailed)
@@ -181,12 +196,16 @@ func describeClientClose(s *spec.Suite) {
 
 	t.It(spec.Spec{
 		Name: "relay-close-reported", Level: spec.Should, Source: ruling("client rule 5"), Needs: needs(sixtynine.CanEvents),
-		Rule: "When the relay closes the connection, the application gets the last message and then the news.",
+		Rule: "When the relay closes the connection, the application gets the last message and then the news, once.",
 	}, func(l *lab.Lab) {
 		r := connect(l)
 		r.send(r.incoming("goodbye"))
 		r.conn.Close()
 		r.reports(r.incoming("goodbye"))
 		l.Event(driven.Disconnected)
+		l.Sleep(pause)
+		l.Events().None("an event after disconnected", func(e driven.Msg) bool {
+			return e.Event() == driven.Disconnected || e.Event() == driven.ConnectFailed || e.Event() == driven.Message
+		})
 	})
 }

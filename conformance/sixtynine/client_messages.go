@@ -1,7 +1,10 @@
 package sixtynine
 
 import (
+	"slices"
+
 	"github.com/leanovate/gopter/gen"
+	. "github.com/onsi/gomega"
 
 	"example.com/conform/impl/sixtynine/wire"
 	"example.com/conform/internal/driven"
@@ -16,7 +19,8 @@ func describeClientSending(s *spec.Suite) {
 
 	t.It(spec.Spec{
 		Name: "message", Level: spec.Must, Source: document("Message - sending messages"), Needs: needs(sixtynine.CanSend),
-		Rule: "Each MESSAGE goes out once and in order, with the client's id in source, its destination and its content.",
+		AlsoWith: []string{"content-name=payloadContent"},
+		Rule:     "Each MESSAGE goes out once and in order, with the client's id in source, its destination and its content.",
 	}, func(l *lab.Lab) {
 		r := connect(l)
 		var want []wire.Message
@@ -33,6 +37,18 @@ func describeClientSending(s *spec.Suite) {
 	}, func(l *lab.Lab) {
 		r := connect(l)
 		r.expect(r.order(wire.TypeError, otherID, "that went wrong"))
+	})
+
+	t.It(spec.Spec{
+		Name: "bad-text-refused", Level: spec.Should, Source: document("Protocol overview"), Needs: needs(sixtynine.CanSendBytes),
+		Rule: "Content that is not UTF-8 is refused, not repaired or sent.",
+	}, func(l *lab.Lab) {
+		r := connect(l)
+		if _, err := l.Ask(driven.Send, driven.Msg{"destination": otherID, "payload": []byte("a\xffb")}); err == nil {
+			l.Fail("the client took the bytes 61 ff 62 without an error")
+		}
+		l.Do(driven.Send, driven.Msg{"destination": otherID, "payload": []byte(awkward)})
+		Expect(r.next("a MESSAGE").Content).To(Equal(awkward), "the content of the next MESSAGE")
 	})
 
 	for _, set := range contentSets() {
@@ -154,10 +170,7 @@ func describeClientMalformed(t spec.Topic, events []string) {
 			Rule: what + " is skipped or ends the connection; it is not reported as a message.",
 		}, func(l *lab.Lab) {
 			r := connect(l)
-			for _, data := range badFrames()[name] {
-				r.conn.Write(data)
-			}
-			r.send(r.incoming("after"))
+			r.conn.Write(append(slices.Concat(badFrames()[name]...), encode(r.incoming("after"))...))
 			e := l.Events().Next("the next message, or a disconnected event", func(e driven.Msg) bool {
 				return e.Event() == driven.Message || e.Event() == driven.Disconnected
 			})

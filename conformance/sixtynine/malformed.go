@@ -10,7 +10,6 @@ import (
 	"example.com/conform/impl/sixtynine/wire"
 	"example.com/conform/internal/lab"
 	"example.com/conform/internal/protocol"
-	"example.com/conform/internal/protocols/sixtynine"
 	"example.com/conform/internal/spec"
 )
 
@@ -37,11 +36,13 @@ func describeMalformed(s *spec.Suite) {
 
 	t.It(spec.Spec{
 		Name: "served-or-closed", Level: spec.Should, Source: ruling("bad input gets an ERROR or a close"), Disruptive: true,
-		Rule: "After a frame that is no message, the connection is either closed or served as before.",
+		Rule: "After a frame that is empty or no message, the connection is either closed or served as before.",
 	}, func(l *lab.Lab) {
-		ann := join(l, 1)[0]
-		ann.conn.Write(slices.Concat(frame("{"), frame("{}"), encode(ann.probe())))
-		l.Await("the next MESSAGE, or a close", func() bool { return ann.inbox.Has(isMessage) || ann.conn.Ended() })
+		for _, bad := range [][]byte{slices.Concat(frame("{"), frame("{}")), frame("")} {
+			ann := join(l, 1)[0]
+			ann.conn.Write(append(bad, encode(ann.probe())...))
+			l.Await("the next MESSAGE, or a close", func() bool { return ann.inbox.Has(isMessage) || ann.conn.Ended() })
+		}
 	})
 }
 
@@ -130,7 +131,7 @@ func describeIsolation(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
-		Name: "slow-reader", Level: spec.Must, Source: source, Disruptive: true, Takes: time.Second,
+		Name: "slow-reader", Level: spec.Must, Source: source, Disruptive: true, Takes: time.Second, AlsoWith: smallBuffers,
 		Rule: "The other clients are served as before when one stops reading what a second floods it with.",
 	}, func(l *lab.Lab) { undisturbed(l, func(*client) { flood(l, 3000) }) })
 }
@@ -156,71 +157,4 @@ func flood(l *lab.Lab, size int) (sender, slow *client, messages []wire.Message)
 	sender.send(sender.probe())
 	sender.inbox.Poll(l.Patience()/2, isMessage)
 	return sender, slow, messages
-}
-
-func describeLimits(s *spec.Suite) {
-	t := s.Describe(protocol.Server, "limits")
-
-	t.It(spec.Spec{
-		Name: "clients", Level: spec.Should, Source: ruling("limits"), Fresh: true,
-		Rule: "A relay serves 50 clients at once; given max-clients, it serves that many, and refuses one more until one leaves.",
-	}, func(l *lab.Lab) {
-		const usual, most = 50, 500
-		n := l.Settings().Int(sixtynine.SetMaxClients)
-		full := l.Settings().Given(sixtynine.SetMaxClients) && n <= most
-		if !full {
-			n = min(n, usual)
-		}
-		clients := join(l, n)
-		if expectDistinct(l, clients); full {
-			extra := dial(l)
-			extra.send(initWith(""))
-			extra.expectRefusal("one client too many")
-			clients[0].conn.Close()
-			clients[0] = reclaim(l, clients[0].id)
-		}
-		w := newWorld(clients)
-		for i, c := range clients {
-			next := clients[(i+1)%n]
-			w.send(c, next, c.message(next.id, "round"))
-		}
-		w.check()
-	})
-
-	t.It(spec.Spec{
-		Name: "idle-connections", Level: spec.Should, Source: ruling("limits"), Disruptive: true,
-		Rule: "Dozens of connections that never send INIT do not keep a client out.",
-	}, func(l *lab.Lab) {
-		rounds := 12
-		if l.Virtual() {
-			rounds = 400
-		}
-		undisturbed(l, func(*client) {
-			for range rounds {
-				for range listenQueue - 1 {
-					dial(l)
-				}
-				join(l, 1)[0].conn.Close() // it was accepted after them
-			}
-		})
-	})
-
-	t.It(spec.Spec{
-		Name: "frame", Level: spec.Should, Source: ruling("limits"), Disruptive: true,
-		Rule: "A relay carries a frame of 2,048 bytes; given max-frame, it carries one of that size and refuses a longer one by its length alone.",
-	}, func(l *lab.Lab) {
-		ann, bob := joinPair(l)
-		size, stated := 2048, l.Settings().Given(sixtynine.SetMaxFrame)
-		if stated {
-			size = l.Settings().Int(sixtynine.SetMaxFrame)
-		}
-		// Whitespace fills the frame, so that it may grow on its way out.
-		m := ann.message(bob.id, pattern(size-1024))
-		body := object(properties(m)...)
-		ann.conn.Write(frame(body + strings.Repeat(" ", max(size-len(body), 0))))
-		if bob.expect(m); stated {
-			ann.conn.Write(wire.AppendFrame(nil, make([]byte, size+1))[:wire.PrefixSize])
-			ann.expectRefusal("the length of a frame over max-frame")
-		}
-	})
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"example.com/conform/impl/sixtynine/wire"
+	"example.com/conform/internal/driven"
 	"example.com/conform/internal/spectest"
 )
 
@@ -94,7 +95,7 @@ var relayFaults = []spectest.Fault{
 		"server/ids/freed-by-disconnect", "server/ids/freed-by-reset", "server/ids/freed-by-cut-frame", "server/ids/freed-by-bad-input",
 		"server/errors/departed-destination", modelSpec),
 	fault("never sends an ERROR of its own", out(dropping(isOwnError)),
-		"server/ids/taken-id-refused", "server/errors/unknown-destination", "server/errors/departed-destination",
+		"server/ids/taken-id-refused", "server/errors/long-id-answered", "server/errors/unknown-destination", "server/errors/departed-destination",
 		"server/malformed/bad-json-refused", "server/malformed/not-object-refused", "server/malformed/unknown-type-refused"),
 	fault("gives a taken id to the newcomer", func(p *peer) {
 		claims := map[string]tap{}
@@ -233,7 +234,16 @@ var relayFaults = []spectest.Fault{
 		hangsOn(func(packet) bool { return written > 512<<10 })(p)
 	}, "server/isolation/slow-reader"),
 	{Name: "has little room", Set: []string{"max-clients=32"}, Breaks: []string{"server/limits/clients"}},
-	fault("takes frames of up to 2,000 bytes", chokes(func(t tap) bool { return len(t.body) > 2000 }), "server/limits/frame"),
+	fault("takes frames of up to 2,000 bytes", chokes(func(t tap) bool { return len(t.body) > 2000 }), "server/limits/frame", "client/limits/frame"),
+	fault("blocks until a frame is whole", hangsOn(func(k packet) bool { return len(k.Data) == 20 }), "server/limits/unfinished-frames"),
+
+	fault("hides departures", events(driven.Disconnected, never), "server/driven/clients-reported"),
+	fault("hides messages", events(driven.Message, never), "server/driven/messages-reported"),
+	fault("ignores its application", func(p *peer) {
+		p.Command = func(string, driven.Msg, func(string, driven.Msg) (driven.Msg, error)) (driven.Msg, error) {
+			return nil, nil
+		}
+	}, "server/driven/kick", "server/driven/stops"),
 }
 
 // freeChoices are relays that do what no rule forbids.
@@ -254,6 +264,13 @@ var freeChoices = []spectest.Fault{
 			t.Hangup()
 		}
 	})},
+	{Name: "ignores a second INIT, and a MESSAGE before the first", Tamper: func(p *peer) {
+		named := map[netip.AddrPort]bool{}
+		p.In = frames(dropping(func(t tap) bool {
+			return t.err == nil && t.Type != wire.TypeClose && named[t.Remote] == (t.Type == wire.TypeInit)
+		}))
+		p.Out = frames(func(t tap) { named[t.Remote] = named[t.Remote] || t.Type == wire.TypeInit; t.pass() })
+	}},
 	{Name: "writes a byte at a time", Tamper: func(p *peer) {
 		p.Out = func(k packet) {
 			for piece := range slices.Chunk(k.Data, 1+len(k.Data)/200*len(k.Data)) {

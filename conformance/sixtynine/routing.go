@@ -24,7 +24,7 @@ func describeRouting(s *spec.Suite) {
 	source := document("Message - sending messages")
 
 	t.It(spec.Spec{
-		Name: "delivered", Level: spec.Must, Source: source,
+		Name: "delivered", Level: spec.Must, Source: source, AlsoWith: []string{"content-name=payloadContent"},
 		Rule: "A MESSAGE reaches its destination with its source, destination and content, the content under the same name.",
 	}, func(l *lab.Lab) {
 		ann, bob := joinPair(l)
@@ -83,7 +83,7 @@ func describeRouting(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
-		Name: "paused-reader", Level: spec.Must, Source: source, Disruptive: true, Takes: time.Second,
+		Name: "paused-reader", Level: spec.Must, Source: source, Disruptive: true, Takes: time.Second, AlsoWith: smallBuffers,
 		Rule: "A client that falls megabytes behind gets its messages whole and in order, unless an ERROR or a close shows that some are lost.",
 	}, pausedReader)
 
@@ -168,6 +168,15 @@ func describeErrors(s *spec.Suite) {
 			l.Wait(pause, func() bool { return ann.inbox.Len() > 0 })
 		}
 		ann.expectBounce()
+	})
+
+	t.It(spec.Spec{
+		Name: "long-id-answered", Level: spec.Should, Source: document("ERROR - handling errors"),
+		Rule: "A claim of an id of 1,000 bytes is granted or refused, not ignored.",
+	}, func(l *lab.Lab) {
+		c := dial(l)
+		c.send(initWith(freeID(l) + pattern(1000)))
+		c.reacts("INIT, an ERROR or a close")
 	})
 
 	t.It(spec.Spec{

@@ -17,7 +17,7 @@ func Suite() *spec.Suite {
 	s := &spec.Suite{Protocol: sixtynine.Protocol, Monitors: monitors, Detect: detect, Fuzz: fuzzing}
 	for _, describe := range []func(*spec.Suite){
 		describeHandshake, describeIDs, describeFraming, describeEncoding, describeRouting, describeErrors,
-		describeClose, describeMalformed, describeIsolation, describeLimits, describeModel,
+		describeClose, describeMalformed, describeIsolation, describeLimits, describeModel, describeDriven,
 		describeClientHandshake, describeClientSending, describeClientReceiving, describeClientClose,
 	} {
 		describe(s)

@@ -3,6 +3,7 @@ package sixtynine
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"example.com/conform/impl/engine"
@@ -44,11 +45,14 @@ func TestStatedSettingsAreHeldExactly(t *testing.T) {
 		{"server/limits/clients", "max-clients=60", "max-clients=61"},
 		{"server/limits/frame", "max-frame=5000", "max-frame=5001"},
 		{"server/limits/frame", "max-frame=5000", "max-frame=4999"},
+		{"client/limits/frame", "max-frame=5000", "max-frame=5001"},
+		{"server/limits/idle-connections", "max-pending=16", "max-pending=17"},
+		{"server/limits/unfinished-frames", "max-memory=2000000 max-queued=65536", "max-memory=2100000 max-queued=65536"},
 		{"client/handshake/gives-up", "connect-timeout=4s", "connect-timeout=2s"},
 	} {
 		sp := Suite().Find("sixtynine/" + c.id)
 		for actual, want := range map[string]report.Status{c.told: report.Pass, c.other: report.Warn} {
-			if o := (spec.Case{Spec: sp, Config: configure(sp.Role, []string{c.told}, []string{actual})}).Judge(t.Context()); o.Status != want {
+			if o := (spec.Case{Spec: sp, Config: configure(sp.Role, strings.Fields(c.told), strings.Fields(actual))}).Judge(t.Context()); o.Status != want {
 				t.Errorf("%s, told %s of a peer with %s: %s (%s), want %s", c.id, c.told, actual, o.Status, o.Message, want)
 			}
 		}

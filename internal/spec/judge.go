@@ -40,8 +40,16 @@ func (s *Suite) ReferenceCases() []Case {
 	for _, sp := range s.Specs() {
 		for _, dialect := range s.Protocol.AllDialects() {
 			for _, transport := range s.Protocol.Transports {
-				if sp.Applies(dialect, transport) {
-					cases = append(cases, Case{sp, s.Reference(sp.Role, dialect, transport)})
+				if !sp.Applies(dialect, transport) {
+					continue
+				}
+				c := Case{sp, s.Reference(sp.Role, dialect, transport)}
+				if cases = append(cases, c); sp.AlsoWith != nil {
+					var err error
+					if c.Config.Settings, err = s.Protocol.ParseSettings(sp.AlsoWith); err != nil {
+						panic(sp.ID + ": " + err.Error())
+					}
+					cases = append(cases, c)
 				}
 			}
 		}

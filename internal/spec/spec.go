@@ -76,6 +76,9 @@ type Spec struct {
 	Disruptive bool
 	// Fresh marks a spec that needs a server which no other client has used.
 	Fresh bool
+	// AlsoWith holds KEY=VALUE settings with which the project's own tests judge the
+	// reference a second time, for a spec that checks more when a setting is given.
+	AlsoWith []string
 
 	// The rest is filled in by It.
 	ID    string

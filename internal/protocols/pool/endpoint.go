@@ -19,7 +19,7 @@ const (
 	CanConnect = "connect" // connect, with the events connected and connect-failed
 	CanSend    = "send"    // send: UPSERT
 	CanCall    = "call"    // call with a command's name, with the events reply and no-reply
-	CanEvents  = "events"  // the events message, removed, spawned and rejected
+	CanEvents  = "events"  // the events message, removed, spawned and rejected; on a server, request
 	CanKeys    = "keys"    // call "keys"
 	CanClose   = "close"
 )
@@ -45,7 +45,7 @@ type Entry struct {
 
 func can(role protocol.Role) []string {
 	if role == protocol.Server {
-		return []string{CanClose}
+		return []string{CanEvents, CanClose}
 	}
 	return []string{CanConnect, CanSend, CanCall, CanEvents, CanKeys, CanClose}
 }

@@ -51,6 +51,7 @@ var fieldExamples = []example{
 
 	{"name-255", byClient, "05 09ff" + strings.Repeat("6e", 255) + "07", "bad-tag", "A tag of over 256 bytes accepted."},
 	{"name-empty", byClient, "05 0900 07", "bad-tag", "An empty name accepted."},
+	{"name-empty-at-the-end", byClient, "05 0900", "bad-tag", "A tag that is checked only when a body follows."},
 	{"tag-code-01", byClient, "05 01016e 07", "bad-tag", "The tag code 01 of the document's array example accepted."},
 	{"untagged", byClient, "02 04 7361756c", "bad-tag", "The document's untagged STRING accepted."},
 	{"type-01", byClient, "01 09016e 07", "unknown-type", "COMMAND taken for a value."},

@@ -20,7 +20,8 @@ const (
 	CanReconnect = "reconnect"  // connect with "id"
 	CanSend      = "send"       // send: MESSAGE
 	CanSendError = "send-error" // send with "type": "ERROR"
-	CanEvents    = "events"     // the events message and disconnected; on a relay, connected and disconnected
+	CanSendBytes = "send-bytes" // send with "payload" in place of "content"
+	CanEvents    = "events"     // the events message and disconnected; on a relay, connected too
 	CanKick      = "kick"
 	CanClose     = "close"
 )
@@ -29,7 +30,7 @@ func can(role protocol.Role) []string {
 	if role == protocol.Server {
 		return []string{CanEvents, CanKick, CanClose}
 	}
-	return []string{CanConnect, CanReconnect, CanSend, CanSendError, CanEvents, CanClose}
+	return []string{CanConnect, CanReconnect, CanSend, CanSendError, CanSendBytes, CanEvents, CanClose}
 }
 
 func messageFields(m wire.Message) driven.Msg {

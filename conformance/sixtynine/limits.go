@@ -1,0 +1,183 @@
+package sixtynine
+
+import (
+	"fmt"
+	"strings"
+
+	"example.com/conform/impl/sixtynine/wire"
+	"example.com/conform/internal/driven"
+	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocol"
+	"example.com/conform/internal/protocols/sixtynine"
+	"example.com/conform/internal/spec"
+)
+
+// smallBuffers lets a short spec reach the reference's limits on memory.
+var smallBuffers = []string{"max-frame=40000", "max-queued=65536", "max-memory=100000"}
+
+// stated returns a limit, and whether to hold the target to it: --set gives it, and it is within reach.
+func stated(l *lab.Lab, key string, most int) (int, bool) {
+	limit := l.Settings().Int(key)
+	return limit, l.Settings().Given(key) && limit <= most
+}
+
+// frameLimit returns the size of the largest frame to try, and whether it is the target's limit.
+func frameLimit(l *lab.Lab) (int, bool) {
+	if size, ok := stated(l, sixtynine.SetMaxFrame, longestFrame); ok {
+		return size, true
+	}
+	return 2048, false
+}
+
+// filled returns a message whose frame has exactly that size, as the tester writes it.
+func filled(m wire.Message, size int) wire.Message {
+	m.Content = ""
+	m.Content = pattern(size + wire.PrefixSize - len(encode(m)))
+	return m
+}
+
+func overlong(size int) []byte { return wire.AppendFrame(nil, make([]byte, size+1))[:wire.PrefixSize] }
+
+func ended(clients []*client) (n int) {
+	for _, c := range clients {
+		if c.conn.Ended() {
+			n++
+		}
+	}
+	return n
+}
+
+func describeLimits(s *spec.Suite) {
+	t := s.Describe(protocol.Server, "limits")
+	source := ruling("limits")
+
+	t.It(spec.Spec{
+		Name: "clients", Level: spec.Should, Source: source, Fresh: true, AlsoWith: []string{"max-clients=60"},
+		Rule: "A relay serves 50 clients at once; given max-clients, it serves that many, and refuses one more until one leaves.",
+	}, func(l *lab.Lab) {
+		n, full := stated(l, sixtynine.SetMaxClients, 500)
+		if !full {
+			n = min(n, 50)
+		}
+		clients := join(l, n)
+		if expectDistinct(l, clients); full {
+			extra := dial(l)
+			extra.send(initWith(""))
+			extra.expectRefusal("one client too many")
+			clients[0].conn.Close()
+			clients[0] = reclaim(l, clients[0].id)
+		}
+		w := newWorld(clients)
+		for i, c := range clients {
+			next := clients[(i+1)%n]
+			w.send(c, next, c.message(next.id, "round"))
+		}
+		w.check()
+	})
+
+	t.It(spec.Spec{
+		Name: "idle-connections", Level: spec.Should, Source: source, Disruptive: true, AlsoWith: []string{"max-pending=16"},
+		Rule: "Dozens of connections that never send INIT do not keep a client out; given max-pending, no more of them are kept.",
+	}, func(l *lab.Lab) {
+		limit, held := stated(l, sixtynine.SetMaxPending, 500)
+		count := 36
+		if held {
+			count += limit
+		}
+		var idlers []*client
+		undisturbed(l, func(*client) {
+			for len(idlers) < count {
+				for range listenQueue - 1 {
+					idlers = append(idlers, dial(l))
+				}
+				join(l, 1)[0].conn.Close() // it was accepted after them
+			}
+		})
+		if held {
+			idlers = append(idlers, dial(l), dial(l))
+			l.Sleep(pause)
+			l.Await(fmt.Sprintf("all but %d idle connections to be closed", limit), func() bool { return len(idlers)-ended(idlers) <= limit })
+		}
+	})
+
+	t.It(spec.Spec{
+		Name: "frame", Level: spec.Should, Source: source, Disruptive: true, AlsoWith: []string{"max-frame=5000"},
+		Rule: "A relay takes a frame of 2,048 bytes; given max-frame, it takes one of that size, sends no longer one, and refuses a longer one by its length alone.",
+	}, largestFrame)
+
+	t.It(spec.Spec{
+		Name: "unfinished-frames", Level: spec.Should, Source: source, Disruptive: true, AlsoWith: smallBuffers,
+		Rule: "Large unfinished frames do not cost a small one its place; given max-memory, connections that hold more in all are closed, and no others.",
+	}, unfinishedFrames)
+
+	s.Describe(protocol.Client, "limits").It(spec.Spec{
+		Name: "frame", Level: spec.Should, Source: source, Needs: needs(sixtynine.CanSend, sixtynine.CanEvents), AlsoWith: []string{"max-frame=5000"},
+		Rule: "A client takes a frame of 2,048 bytes; given max-frame, it takes one of that size, sends no longer one, and disconnects at a longer one.",
+	}, func(l *lab.Lab) {
+		r := connect(l)
+		size, held := frameLimit(l)
+		m := filled(r.incoming(""), size)
+		r.delivers(m.Content)
+		if r.sends(pattern(size / 2)); !held {
+			return
+		}
+		for _, content := range []string{pattern(size), pattern(size - len(`{"payloadType":"MESSAGE"}`))} {
+			if _, err := l.Ask(driven.Send, driven.Msg{"destination": otherID, "content": content}); err == nil {
+				l.Fail("the client took %d bytes of content, which do not fit max-frame", len(content))
+			}
+		}
+		r.sends("after")
+		r.conn.Write(overlong(size))
+		l.Event(driven.Disconnected)
+	})
+}
+
+func largestFrame(l *lab.Lab) {
+	ann, bob := joinPair(l)
+	size, held := frameLimit(l)
+	// Whitespace fills the frame, so that it may grow on its way out.
+	m := ann.message(bob.id, pattern(size-1024))
+	body := object(properties(m)...)
+	ann.conn.Write(frame(body + strings.Repeat(" ", max(size-len(body), 0))))
+	if bob.expect(m); !held {
+		return
+	}
+
+	l.By("sending a full frame that grows if its source is filled in")
+	eve := join(l, 1)[0]
+	m.Source = ""
+	eve.send(filled(m, size))
+	l.Await("its delivery, an ERROR or a close", func() bool { return bob.inbox.Len()+eve.inbox.Len() > 0 || eve.conn.Ended() })
+	if h, ok := bob.inbox.Take(nil); ok && len(encode(h.Message))-wire.PrefixSize > size {
+		l.Fail("the relay sent a frame over max-frame")
+	}
+
+	l.By("declaring one byte more")
+	ann.conn.Write(overlong(size))
+	ann.expectRefusal("the length of a frame over max-frame")
+}
+
+func unfinishedFrames(l *lab.Lab) {
+	const hoard = 30_000
+	budget, held := stated(l, sixtynine.SetMaxMemory, 8<<20)
+	held = held && l.Settings().Int(sixtynine.SetMaxFrame) > hoard
+	count := 4
+	if held {
+		count += budget / hoard
+	}
+	ann, bob := joinPair(l)
+	small := encode(ann.message(bob.id, "small"))
+	ann.conn.Write(small[:20])
+	hoarders := join(l, count)
+	for _, c := range hoarders {
+		c.conn.Write(frame(pattern(hoard + 1))[:hoard])
+	}
+	if l.Sleep(pause); held {
+		l.Await("the connections past max-memory to be closed", func() bool { return (count-ended(hoarders))*hoard <= budget })
+	}
+	ann.conn.Write(small[20:])
+	bob.expect(ann.message(bob.id, "small"))
+	if held && ended(hoarders) == count && budget > 2*hoard {
+		l.Fail("the relay closed every connection with an unfinished frame, though some fit max-memory")
+	}
+}
