@@ -62,6 +62,18 @@ func serverClosing(s *spec.Suite) {
 	})
 
 	leave.It(spec.Spec{
+		Name: "flushes", Level: spec.Should, Needs: []string{pomelo.CanSend}, Source: docPackage,
+		Rule: "A connection that the application closes gets what was sent before, and then ends.",
+	}, func(l *lab.Lab) {
+		t, peer := joinDriven(l)
+		last := sample(l)
+		l.Tell(driven.Send, peer.With("route", t.routes.Echo).With("payload", last))
+		l.Do(driven.Close, peer)
+		t.expectSent(wire.Push, t.routes.Echo, last)
+		l.Await("the server to close the connection", t.ended)
+	})
+
+	leave.It(spec.Spec{
 		Name: "reported", Level: spec.Must, Needs: []string{spec.Driven}, Source: allServers,
 		Rule: "The application is told when a client closes or resets its connection.",
 	}, func(l *lab.Lab) {

@@ -170,7 +170,16 @@ func serverFaults() []spectest.Fault {
 		fault("never sets the error flag", outgoing(response, edit(func(m *wire.Message) { m.Flags = 0 })), "server/messages/error-flag"),
 		fault("wants a payload", incoming(func(p packet) bool { return request(p) && len(p.message.Payload) == 0 }, hangUp), "server/payload/empty"),
 		fault("closes without a kick", outgoing(is(wire.Kick), drop), "server/kick/announced"),
-		fault("leaves a kicked client connected", neverCloses, "server/kick/closes"),
+		fault("leaves a kicked client connected", neverCloses, "server/kick/closes", "server/close/flushes", "server/handshake/idle"),
+		fault("closes at an early ack", perRead(func(via spectest.Packet, whole [][]byte, _ []byte) {
+			if len(whole) > 1 {
+				via.Hangup()
+			}
+			via.Pass(via.Data)
+		}), "server/handshake/pipelined"),
+		fault("pushes before the response", outgoing(is(wire.Handshake), func(p packet, via spectest.Packet) {
+			via.Pass(append(data(6, 1, 'r', '{', '}'), p.bytes()...))
+		}), "server/handshake/response-first"),
 		fault("drops its queue at a kick", outgoing(isMessage(wire.Push), drop), "server/kick/after-pushes"),
 	}, robustnessFaults()...)
 }
@@ -193,8 +202,12 @@ func robustnessFaults() []spectest.Fault {
 		fault("hangs at id 2^31", hangsAt("\x80\x80\x80\x80\x08"), named("id-past-31-bits")...),
 		fault("crashes at bad JSON", diesOn(holds("{\xff")), named("not-json")...),
 		fault("blocks in a read", hangsAt("\x04\xff\xff\xff"), named("unfinished-package")...),
-		fault("blocks in a write", hangsOn(func(via spectest.Packet) bool { return len(via.Data) > 10_000 }), named("slow-reader")...),
+		fault("blocks in a write", hangsOn(func(via spectest.Packet) bool { return len(via.Data) > 10_000 }), "server/flow/slow-reader"),
 		fault("passes on a broken message", incoming(func(p packet) bool { return p.err != nil }, edit(func(*wire.Message) {})), named("ends-after-id")...),
+		fault("drops what a slow reader has no room for", func(p *spectest.Peer) {
+			n := 0
+			p.Out = only(func(got packet) bool { n += len(got.body); return n > 1<<20 && len(got.body) > 1000 }, drop)
+		}, "server/flow/reader-resumes"),
 		fault("goes mute", neverCloses, named("not-left-mute")...),
 		fault("crashes at a reset", func(p *spectest.Peer) { p.Closed = func(netip.AddrPort, func()) { p.Crash() } }, named("vanishing-client")...),
 		overWS(fault("crashes at bad WebSocket", all(crashesAtClose, func(p *spectest.Peer) { p.Raw = true }), named("bad-upgrade", "bad-frame")...)),
@@ -241,7 +254,12 @@ func clientFaults() []spectest.Fault {
 		fault("wants the response first", incoming(is(wire.Heartbeat), hangUp), "client/handshake/early-heartbeat"),
 		fault("cannot inflate a handshake", incoming(func(p packet) bool { return wire.IsZlib(p.body) }, hangUp), "client/handshake/zlib-response"),
 		fault("does not read the response", accepts,
-			"client/handshake/refused-500", "client/handshake/refused-501", "client/handshake/user-data", "client/malformed/bad-handshake"),
+			"client/handshake/refused-500", "client/handshake/refused-501", "client/handshake/user-data",
+			"client/malformed/handshake-not-json", "client/malformed/handshake-empty", "client/malformed/handshake-without-code"),
+		fault("forgets flag 0x10", outgoing(decodes, edit(func(m *wire.Message) { m.Flags = 0 })), "client/payload/zlib-sent"),
+		fault("checks no required field", incoming(handshake, replace(`"required"`, `"optional"`)), "client/payload/protobuf-misfit"),
+		fault("crashes where it should close", func(p *spectest.Peer) { p.Closing = func(netip.AddrPort, func()) { p.Crash() } },
+			"client/malformed/data-before-response", "client/malformed/unknown-route-code", "client/malformed/bad-zlib", "client/malformed/bad-protobuf"),
 		fault("counts from 0", outgoing(request, edit(func(m *wire.Message) { m.ID-- })), "client/ids/distinct"),
 		fault("matches in order", matchesInOrder, "client/ids/out-of-order", "client/ids/stray-response"),
 		fault("writes the high group first", outgoing(func(p packet) bool { return request(p) && p.message.ID > 127 }, func(p packet, via spectest.Packet) {

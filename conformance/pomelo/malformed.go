@@ -10,7 +10,6 @@ import (
 	"example.com/conform/internal/driven"
 	"example.com/conform/internal/lab"
 	"example.com/conform/internal/protocol"
-	"example.com/conform/internal/protocols/pomelo"
 	"example.com/conform/internal/spec"
 	"example.com/conform/internal/wsframe"
 )
@@ -51,8 +50,10 @@ func altered(change func(*tester, *wire.Message)) func(*tester) [][]byte {
 
 func data(body ...byte) []byte { return pack(wire.Data, body...) }
 
-// bomb inflates to more than any package can hold.
-var bomb = sync.OnceValue(func() []byte { return wire.Deflate(nil, make([]byte, wire.MaxBody+2)) })
+// bombSize is more than any package can hold, and bomb inflates to it.
+const bombSize = wire.MaxBody + 2
+
+var bomb = sync.OnceValue(func() []byte { return wire.Deflate(nil, make([]byte, bombSize)) })
 
 var offences = []offence{
 	{name: "package-type", what: "A package of type 0, 6 or 255", senseless: true, inputs: each(pack(0), pack(6, 'x'), pack(255))},
@@ -77,7 +78,7 @@ var offences = []offence{
 	{name: "zlib-bomb", what: "A payload that inflates to over 16 MiB", inputs: altered(func(t *tester, m *wire.Message) {
 		m.Flags, m.Route, m.Payload = wire.FlagZlib, []byte(t.longRoute(40)), bomb()
 	})},
-	{name: "bad-protobuf", what: "A payload that does not fit its route's schema", inputs: altered(func(t *tester, m *wire.Message) {
+	{name: "bad-protobuf", what: "A payload that does not fit its route's schema", senseless: true, inputs: altered(func(t *tester, m *wire.Message) {
 		if t.sys.Protos == nil || t.sys.Protos.Client[t.routes.Proto] == nil {
 			t.l.Skip("needs the route %q with a client schema in protos", t.routes.Proto)
 		}
@@ -153,27 +154,6 @@ func serverMalformed(s *spec.Suite) {
 		l.Sleep(settle)
 		bystander.expectUndisturbed()
 	})
-
-	topic.It(spec.Spec{
-		Name: "slow-reader", Level: spec.Must, Needs: echo, Disruptive: true, Source: isolation, Takes: time.Second,
-		Rule: "A client that sends requests and reads no responses does not hold up others.",
-	}, func(l *lab.Lab) {
-		// More than the kernel's buffers take, in fewer responses than a send queue usually has room for.
-		requests, total := 96, 6<<20
-		if l.Virtual() {
-			total = 3 << 19
-		}
-		bystander, t := served(l), join(l)
-		t.conn.SetReading(false)
-		size := min(total/requests, l.Settings().Int(pomelo.MaxBody))
-		for range requests {
-			t.send(carry(t.stimulusOf(size)))
-		}
-		l.Sleep(settle)
-		bystander.sent = t.sent // it may have to wait while they are read
-		bystander.expectUndisturbed()
-		t.reset()
-	})
 }
 
 func (o offence) check(l *lab.Lab) {
@@ -197,6 +177,10 @@ func (o offence) check(l *lab.Lab) {
 	if o.senseless {
 		l.Events().None("a message event, though no message was sent", lab.Named(driven.Message))
 	}
+	l.Events().None("a message event with part of an inflated payload", func(e driven.Msg) bool {
+		n := len(e.Text("payload")) / 2
+		return n > bombSize/2 && n != bombSize
+	})
 	bystander.expectUndisturbed()
 }
 
@@ -205,37 +189,4 @@ func (t *tester) expectUndisturbed() {
 	t.l.By("using another client's connection, and a new one")
 	t.expectOpen()
 	served(t.l)
-}
-
-func clientMalformed(s *spec.Suite) {
-	topic := s.Describe(protocol.Client, "malformed")
-	const source = "ruling: bad input is not passed on"
-
-	topic.It(spec.Spec{
-		Name: "bad-handshake", Level: spec.Must, Source: source,
-		Rule: "A handshake response that is not JSON is not acknowledged.",
-	}, func(l *lab.Lab) { open(l).greeted().expectNoSession(pack(wire.Handshake, []byte(`{"code":200,`)...)) })
-
-	for _, c := range []struct {
-		name, what string
-		spoil      func(push []byte) []byte
-	}{
-		{"package-type", "A package of type 6", func(push []byte) []byte { return pack(6, push...) }},
-		{"message-type", "A message of type 7", func(push []byte) []byte { return data(append([]byte{0x0e}, push[1:]...)...) }},
-		{"truncated-message", "A push that ends inside its route", func(push []byte) []byte { return data(append([]byte{push[0], 0xff}, push[2:]...)...) }},
-	} {
-		topic.It(spec.Spec{
-			Name: c.name, Level: spec.Must, Source: source, Rule: c.what + " neither crashes the client nor reaches its application.",
-		}, func(l *lab.Lab) {
-			t := start(l)
-			m := t.plain(wire.Push, "r.r", sample(l))
-			t.send(c.spoil(carry(m)[wire.HeaderSize:]))
-			t.probeLoosely(settle)
-			t.inbox.None("an echo of it", func(p packet) bool { return bytes.Contains(p.body, m.Payload) })
-			l.Events().None("a message event for it", func(e driven.Msg) bool {
-				return e.Event() == driven.Message && e.Text("route") != t.routes.Echo
-			})
-			l.Sleep(apart)
-		})
-	}
 }

@@ -5,7 +5,10 @@ import (
 	"fmt"
 	"strings"
 
+	. "github.com/onsi/gomega"
+
 	"example.com/conform/impl/pomelo/wire"
+	"example.com/conform/internal/driven"
 	"example.com/conform/internal/lab"
 	"example.com/conform/internal/protocol"
 	"example.com/conform/internal/protocols/pomelo"
@@ -18,6 +21,7 @@ const (
 	// renumbered has the fields of the echo schema under other tags.
 	renumbered = `{
 		"message Point": {"required sInt32 x": 2, "required sInt32 y": 1},
+		"message Owner": {"required string name": 3}, "optional Owner owner": 5,
 		"required uInt32 count": 9, "optional int32 change": 8, "optional float ratio": 7,
 		"optional double exact": 6, "optional string text": 20, "optional Point at": 4,
 		"repeated uInt32 numbers": 3, "repeated string words": 2, "repeated Point path": 1}`
@@ -138,7 +142,40 @@ func serverPayloads(s *spec.Suite) {
 }
 
 func clientPayloads(s *spec.Suite) {
-	s.Describe(protocol.Client, "payload").It(spec.Spec{
+	topic := s.Describe(protocol.Client, "payload")
+
+	topic.It(spec.Spec{
+		Name: "zlib-sent", Level: spec.Must, Needs: []string{pomelo.CanCompress, spec.Echo}, Source: "pitaya",
+		Rule: "A client that is set to compress sends zlib under flag 0x10, and any other payload without it.",
+	}, func(l *lab.Lab) {
+		l.Do(driven.Set, driven.Msg{"compress": true})
+		t := start(l)
+		t.probe()
+		for range 2 {
+			m := t.stimulus(marshal(object{"t": strings.Repeat(word(l, 8), 100)}))
+			t.send(carry(m))
+			Expect(t.echoOf(m).Flags.Has(wire.FlagZlib)).To(BeTrue(), "flag 0x10 on a payload that repeats itself")
+		}
+	})
+
+	topic.It(spec.Spec{
+		Name: "protobuf-misfit", Level: spec.Should, Needs: []string{pomelo.CanProtobuf, pomelo.CanSend}, Source: "pomelo-protobuf",
+		Rule: "A value that lacks a required field is not sent as if it were whole.",
+	}, func(l *lab.Lab) {
+		protos := testProtos(l)
+		t := host(l, object{"heartbeat": announcedAtEase, "protos": protos})
+		l.Event(driven.Connected)
+		mark, send := word(l, 12), driven.Msg{"type": "notify", "route": t.routes.Proto}
+		for _, value := range []object{{"text": mark}, {"text": mark, "count": 1, "at": object{"x": 1}}} {
+			_, _ = l.Ask(driven.Send, send.With("payload", marshal(value))) // it may be refused, or dropped
+		}
+		whole := word(l, 12)
+		l.Do(driven.Send, send.With("payload", marshal(object{"text": whole, "count": 1, "unknown": 1, "numbers": []int{}})))
+		t.next("the notify with a whole value", func(p packet) bool { return bytes.Contains(p.body, []byte(whole)) })
+		t.inbox.None("a message with the incomplete value", func(p packet) bool { return bytes.Contains(p.body, []byte(mark)) })
+	})
+
+	topic.It(spec.Spec{
 		Name: "protobuf", Level: spec.Must, Needs: echo, Source: protobufSource,
 		Rule: "A client that knows protos writes by the client's schema, and reads pushes and responses by the server's.",
 	}, func(l *lab.Lab) {

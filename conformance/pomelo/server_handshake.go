@@ -1,6 +1,7 @@
 package pomelo
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -132,7 +133,11 @@ func (t *tester) expectRefusal(code int) {
 }
 
 func cachedVersions(l *lab.Lab) {
-	full := join(l).sys
+	first := join(l)
+	full := first.sys
+	Expect(full.UseDict && full.Dict == nil).To(BeFalse(), "useDict without a dict, for a client that named no version")
+	Expect(full.UseProto && full.Protos == nil && !bytes.Contains(first.helloJSON(), []byte(`"protos"`))).
+		To(BeFalse(), "useProto without protos, for a client that named no version")
 	current, stale := object{}, object{}
 	if full.DictVersion != "" && len(full.Dict) > 0 {
 		current["dictVersion"], stale["dictVersion"] = full.DictVersion, "stale"
@@ -163,61 +168,5 @@ func cachedVersions(l *lab.Lab) {
 		expectPayload(l, "the dict that the client is left with", marshal(t.sys.Dict), marshal(full.Dict))
 		expectPayload(l, "the protos that the client is left with", marshal(t.sys.Protos), marshal(full.Protos))
 		t.leave()
-	}
-}
-
-// serverOrder has the rules on what may come when.
-func serverOrder(s *spec.Suite) {
-	topic := s.Describe(protocol.Server, "handshake")
-
-	topic.It(spec.Spec{
-		Name: "data-before-handshake", Level: spec.Must, Needs: echo, Source: docHandshake,
-		Rule: "A request that comes before any handshake is not served.",
-	}, func(l *lab.Lab) { dial(l).expectNotServed() })
-
-	topic.It(spec.Spec{
-		Name: "ack-without-handshake", Level: spec.Should, Needs: echo, Source: docHandshake,
-		Rule: "An ack with no handshake before it does not open a session, which would skip the application's check.",
-	}, func(l *lab.Lab) {
-		t := dial(l)
-		t.send(pack(wire.Ack))
-		t.expectNotServed()
-	})
-
-	topic.It(spec.Spec{
-		Name: "data-before-ack", Level: spec.Should, Needs: echo, Source: docHandshake,
-		Rule: "A request that comes before the ack is not served until then.",
-	}, func(l *lab.Lab) {
-		t := dial(l)
-		t.send(greeting(l, nil))
-		t.accepted()
-		t.expectNotServed()
-	})
-
-	topic.It(spec.Spec{
-		Name: "connected-at-ack", Level: spec.Should, Needs: []string{spec.Driven}, Source: docHandshake,
-		Rule: "The application is told of a client once, when its ack arrives.",
-	}, func(l *lab.Lab) {
-		t := dial(l)
-		t.send(greeting(l, nil))
-		t.accepted()
-		l.Sleep(settle)
-		l.Events().None("a connected event before the ack", lab.Named(driven.Connected))
-		t.acknowledge()
-		l.Event(driven.Connected)
-		t.probeIfEcho()
-		l.Events().None("a second connected event", lab.Named(driven.Connected))
-	})
-}
-
-// expectNotServed sends a request too early. The server may close or stay
-// silent, so another client's probe is what shows that it has had the time.
-func (t *tester) expectNotServed() {
-	m := t.stimulus(sample(t.l))
-	t.l.By("sending a request too early")
-	t.send(carry(m))
-	served(t.l)
-	if _, ok := t.poll(settle, carries(m.Payload)); ok {
-		t.l.Mismatch("the server served the request", "no echo", "an echo")
 	}
 }

@@ -30,6 +30,13 @@ var (
 
 // Suite returns the specs.
 func Suite() *spec.Suite {
+	s := withoutFlow()
+	serverFlow(s)
+	return s
+}
+
+// withoutFlow returns all but the specs that move megabytes.
+func withoutFlow() *spec.Suite {
 	s := &spec.Suite{
 		Protocol: pomelo.Protocol, Monitors: monitors, Detect: detect, Echoes: echoes,
 		Fuzz: spec.Fuzz{Open: fuzzSession, Serves: func(l *lab.Lab) { served(l).leave() }},

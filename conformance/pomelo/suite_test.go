@@ -54,7 +54,7 @@ func beatsBack(opens bool, delay time.Duration) tamper {
 }
 
 func TestFreeChoicesAreTolerated(t *testing.T) {
-	suite, response := Suite(), isMessage(wire.Response)
+	suite, response := withoutFlow(), isMessage(wire.Response)
 	both := []spectest.Fault{
 		{Name: "compresses payloads", Set: []string{"compress=true"}},
 		{Name: "heartbeats as the document has them", Tamper: func(p *spectest.Peer) { beatsBack(p.Options.Role == protocol.Client, time.Second)(p) }},
@@ -79,9 +79,9 @@ func TestFreeChoicesAreTolerated(t *testing.T) {
 				p.After(time.Duration(p.Host.Rand().Uint64()%20)*time.Millisecond, func() { via.Pass(got.bytes()) })
 			})
 		}},
-		{Name: "pushes of its own", Tamper: incoming(is(wire.Ack), func(p packet, via spectest.Packet) {
+		{Name: "pushes of its own", Tamper: outgoing(is(wire.Heartbeat), func(p packet, via spectest.Packet) {
 			via.Pass(p.bytes())
-			via.Reply(carry(wire.Message{Type: wire.Push, Route: []byte("onWelcome"), Payload: []byte("{}")}))
+			via.Pass(carry(wire.Message{Type: wire.Push, Route: []byte("onWelcome"), Payload: []byte("{}")}))
 		})},
 	}
 	clients := []spectest.Fault{

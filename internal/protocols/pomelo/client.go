@@ -55,7 +55,7 @@ func (c *client) Do(verb string, args driven.Msg) (driven.Msg, error) {
 	}
 	switch verb {
 	case driven.Set:
-		return nil, set(args, map[string]*bool{"echo": &c.echo})
+		return nil, set(args, map[string]*bool{"echo": &c.echo, "compress": &c.config.Compress})
 	case driven.Connect:
 		return nil, c.connect(args, cmd.Payload)
 	case driven.Send:

@@ -19,19 +19,20 @@ import (
 
 // The keys of --set.
 const (
-	Route         = "route"
-	NotifyRoute   = "notify-route"
-	ProtoRoute    = "proto-route"
-	KickRoute     = "kick-route"
-	Path          = "path"
-	ClientType    = "client-type"
-	ClientVersion = "client-version"
-	OldVersion    = "old-version"
-	User          = "user"
-	MaxBody       = "max-body"
-	Heartbeat     = "heartbeat"
-	LongestBeat   = "longest-heartbeat"
-	Compress      = "compress"
+	Route            = "route"
+	NotifyRoute      = "notify-route"
+	ProtoRoute       = "proto-route"
+	KickRoute        = "kick-route"
+	Path             = "path"
+	ClientType       = "client-type"
+	ClientVersion    = "client-version"
+	OldVersion       = "old-version"
+	User             = "user"
+	MaxBody          = "max-body"
+	Heartbeat        = "heartbeat"
+	LongestBeat      = "longest-heartbeat"
+	Compress         = "compress"
+	HandshakeTimeout = "handshake-timeout"
 )
 
 // The driven capabilities.
@@ -44,6 +45,8 @@ const (
 	CanSend = "send"
 	// CanZlib: a payload with flag 0x10 is inflated, and so is a handshake response.
 	CanZlib = "zlib"
+	// CanCompress: a client can be set to send zlib.
+	CanCompress = "compress"
 	// CanProtobuf: a client uses the protos of the handshake.
 	CanProtobuf = "protobuf"
 	// CanUser: a client sends and reports the user data of the handshake.
@@ -76,6 +79,7 @@ var Protocol = &protocol.Protocol{
 		{Key: MaxBody, Default: wire.MaxBody, Min: 1024, Max: wire.MaxBody, Help: "the longest package body that the target takes"},
 		{Key: Heartbeat, Default: time.Second, Max: time.Hour, Help: "the interval that the reference server announces; 0 for none"},
 		{Key: LongestBeat, Default: 5 * time.Second, Max: time.Hour, Help: "the longest heartbeat interval that specs wait for"},
+		{Key: HandshakeTimeout, Default: pomelo.DefaultHandshakeTimeout, Min: time.Second, Max: time.Hour, Help: "how long a connection may take to complete the handshake"},
 		{Key: Compress, Default: false, Help: "the target knows zlib; the reference sends it whenever that is shorter, as pitaya does"},
 	},
 	Start: start,
@@ -83,7 +87,7 @@ var Protocol = &protocol.Protocol{
 		if role == protocol.Server {
 			return []string{CanVet, CanKick, CanSend, CanZlib, CanErrorFlag}
 		}
-		return []string{CanSend, CanZlib, CanProtobuf, CanErrorFlag, CanCache, CanUser, CanTimeout}
+		return []string{CanSend, CanZlib, CanCompress, CanProtobuf, CanErrorFlag, CanCache, CanUser, CanTimeout}
 	},
 	Typed: typed,
 	OnSockets: func(t protocol.Transport) engine.Network {
@@ -146,7 +150,7 @@ func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
 	if err := CheckSettings(o.Settings); err != nil {
 		return nil, err
 	}
-	config := pomelo.Config{Compress: o.Settings.Bool(Compress), MaxBody: o.Settings.Int(MaxBody)}
+	config := pomelo.Config{Compress: o.Settings.Bool(Compress), MaxBody: o.Settings.Int(MaxBody), HandshakeTimeout: o.Settings.Duration(HandshakeTimeout)}
 	if o.Role == protocol.Server {
 		return startServer(host, o, config)
 	}

@@ -20,6 +20,7 @@ import (
 // type and option that every pomelo-protobuf implementation knows.
 const EchoSchema = `{
 	"message Point": {"required sInt32 x": 1, "required sInt32 y": 2},
+	"message Owner": {"required string name": 1}, "optional Owner owner": 10,
 	"required uInt32 count": 1, "optional int32 change": 2, "optional float ratio": 3,
 	"optional double exact": 4, "optional string text": 5, "optional Point at": 6,
 	"repeated uInt32 numbers": 7, "repeated string words": 8, "repeated Point path": 16}`

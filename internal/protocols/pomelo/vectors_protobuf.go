@@ -47,6 +47,9 @@ func protobufVectors() (all []vectors.Vector) {
 	single("", "repeated-double", "repeated double", "09 04"+strings.Repeat("000000000000f03f", 4), "[1,1,1,1]", "An output buffer sized from the length of the JSON.")
 	single(byProtobuf, "repeated-string", "repeated string", "0a 01 61 0a 02 6263", `["a","bc"]`, "Repeated strings with a count, or read as empty messages.")
 	single(byPinus, "bool", "required bool", "08 01", "true", "A type that pomelo-protobuf lacks.")
+	single("", "bool-false", "required bool", "08 00", "false", "false left out as a default.")
+	single("", "uInt64-max", "required uInt64", "08 ffffffffffffffffff01", `"18446744073709551615"`, "A 64-bit number held in a double.")
+	single("", "sInt64-min", "required sInt64", "08 ffffffffffffffffff01", `"-9223372036854775808"`, "Zigzag that overflows.")
 	single(byPinus, "uInt64", "required uInt64", "08 808080808020", "1099511627776", "A 64-bit number cut to 32.")
 	single(byPinus, "sInt64", "required sInt64", "08 ffffffffff3f", "-1099511627776", "Zigzag in 32 bits.")
 
@@ -70,6 +73,8 @@ func protobufVectors() (all []vectors.Vector) {
 	add("", "key-without-value", two, "08", "truncated", "A value read past the end.")
 	add("", "inside-varint", two, "08 80", "truncated", "A varint loop without a bounds check.")
 	add("", "uInt32-over-32-bits", two, "08 8080808010", "overflow", "A number that wraps round.")
+	add("", "varint-over-64-bits", two, "08 ffffffffffffffffffff01", "overflow", "A varint without a limit.")
+	add("", "short-double", `"required double v":1`, "09 00000000000000", "truncated", "A double read past the end.")
 	add("", "short-float", `"required float v":1`, "0d 0000c0", "truncated", "A float read past the end.")
 	add("", "short-string", `"required string v":1`, "0a 05 6162", "truncated", "A string length that is trusted.")
 	add("", "huge-count", `"repeated uInt32 v":1`, "08 ffffffff0f 01", "truncated", "Memory taken for a count that is trusted.")

@@ -1,0 +1,5 @@
+// These packages have no types of their own.
+declare module 'pomelo';
+declare module 'pomelo-protobuf';
+declare module 'pomelo-protocol';
+declare module 'ws';
