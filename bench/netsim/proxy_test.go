@@ -33,6 +33,8 @@ func TestMain(m *testing.M) {
 	switch role[0] {
 	case "echo", "sink":
 		fmt.Println(serve(role[0] == "echo"))
+	case "relay":
+		fmt.Println(startRelay(role[1]))
 	case "ours":
 		fmt.Println(startOurs(role[1], must(time.ParseDuration(role[2]))))
 	case "toxiproxy":
@@ -75,6 +77,20 @@ func serve(echo bool) net.Addr {
 	return listener.Addr()
 }
 
+// startRelay is the least that a proxy can do: it copies, and never delays.
+func startRelay(upstream string) net.Addr {
+	listener := must(net.Listen("tcp", anyPort))
+	relay := func(to io.Writer, from io.Reader) {
+		_, _ = io.CopyBuffer(struct{ io.Writer }{to}, struct{ io.Reader }{from}, make([]byte, bulkWrite))
+	}
+	go func() {
+		client, server := must(listener.Accept()), must(net.Dial("tcp", upstream))
+		go relay(client, server)
+		relay(server, client)
+	}()
+	return listener.Addr()
+}
+
 func startOurs(upstream string, delay time.Duration) netip.AddrPort {
 	return must(proxy.Start(proxy.Config{
 		TCP: true, Listen: netip.MustParseAddrPort(anyPort), Upstream: netip.MustParseAddrPort(upstream),
@@ -93,25 +109,25 @@ func startToxiproxy(upstream string, delay time.Duration) string {
 }
 
 // routes holds a value for each way to the server.
-type routes struct{ direct, ours, toxiproxy float64 }
+type routes struct{ direct, relay, ours, toxiproxy float64 }
 
-// compare takes turns on the three routes, and returns the median of each one's samples.
+// compare takes turns on the routes, and returns the median of each one's samples.
 func compare(t *testing.T, server string, delay time.Duration, rounds int, sample func(net.Conn) []float64) routes {
 	addr := spawn(t, server)
-	var conns [3]net.Conn
-	for i, route := range []string{addr, spawn(t, "ours", addr, delay), spawn(t, "toxiproxy", addr, delay)} {
+	var conns [4]net.Conn
+	for i, route := range []string{addr, spawn(t, "relay", addr), spawn(t, "ours", addr, delay), spawn(t, "toxiproxy", addr, delay)} {
 		conns[i] = must(net.Dial("tcp", route))
 		defer func() { check(conns[i].Close()) }()
 		check(conns[i].SetDeadline(time.Now().Add(10 * time.Minute)))
 		sample(conns[i]) // to warm up
 	}
-	var samples [3][]float64
+	var samples [4][]float64
 	for range rounds {
 		for i, conn := range conns {
 			samples[i] = append(samples[i], sample(conn)...)
 		}
 	}
-	return routes{median(samples[0]), median(samples[1]), median(samples[2])}
+	return routes{median(samples[0]), median(samples[1]), median(samples[2]), median(samples[3])}
 }
 
 // roundTrips samples their times in microseconds.

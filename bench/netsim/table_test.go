@@ -110,7 +110,7 @@ func scale(t *testing.T) {
 	runtime.KeepAlive([]*mesh{small, large})
 	ratio := c[0].ns / c[1].ns
 	row("10,000 hosts, 10 times the packets", fmt.Sprintf("%.0f ns a packet", c[0].ns), fmt.Sprintf("1,000 hosts %.0f ns", c[1].ns), ratio, atMost(ratio, 1.5))
-	row("Heap after 50 times the packets", fmt.Sprintf("%.2f MB", after), fmt.Sprintf("before %.2f MB", before), after/before, atMost(after/before, 1.05))
+	row("Live heap after those runs", fmt.Sprintf("%.2f MB", after), fmt.Sprintf("before %.2f MB", before), after/before, atMost(after/before, 1.05))
 }
 
 func latency(t *testing.T) {
@@ -118,6 +118,7 @@ func latency(t *testing.T) {
 	ours, theirs := r.ours-r.direct, r.toxiproxy-r.direct
 	row("TCP proxy, added to a round trip", fmt.Sprintf("%.0f µs", ours), fmt.Sprintf("toxiproxy %.0f µs (direct: %.0f µs in all)", theirs, r.direct),
 		ours/theirs, atMost(ours/theirs, 0.5))
+	row("TCP proxy, added to a round trip", fmt.Sprintf("%.0f µs", ours), fmt.Sprintf("bare copy loop %.0f µs", r.relay-r.direct), ours/(r.relay-r.direct), "")
 }
 
 func throughput(t *testing.T) {

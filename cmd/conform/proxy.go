@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -157,7 +156,7 @@ func (o *proxyFlags) run(ctx context.Context, transport string) error {
 	final := p.Stats()
 	p.Close()
 	_, _ = fmt.Fprintln(console, final)
-	return cmp.Or(finishCapture(), ctx.Err())
+	return finishCapture()
 }
 
 func serveControl(ctx context.Context, address string, handler http.Handler) (url string, stop func(), err error) {

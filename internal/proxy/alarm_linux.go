@@ -20,10 +20,11 @@ func newAlarm(ring func()) alarm {
 		return newRuntimeAlarm(ring)
 	}
 	a := kernelAlarm{fd, os.NewFile(uintptr(fd), "timerfd")}
+	raw, _ := a.file.SyscallConn() // fails only for a nil file
 	go func() {
 		var expiries [8]byte
 		for {
-			if _, err := a.file.Read(expiries[:]); err != nil {
+			if _, err := (socket{raw}).read(expiries[:]); err != nil {
 				return
 			}
 			ring()

@@ -6,7 +6,6 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"syscall"
 	"time"
 
 	"example.com/conform/impl/engine"
@@ -117,7 +116,7 @@ type half struct {
 	client  *client
 	stream  *netsim.Stream
 	conn    *net.TCPConn // nil while the upstream is dialled
-	raw     syscall.RawConn
+	socket  socket
 	drained chan struct{} // wakes the reader
 	writing bool          // a goroutine is writing what the socket would not take at once
 	ended   error         // how the stream ended, if it did so meanwhile
@@ -130,8 +129,7 @@ func (p *Proxy) newHalf(c *client) *half {
 }
 
 func (h *half) attach(conn *net.TCPConn) {
-	h.conn = conn
-	h.raw, _ = conn.SyscallConn() // fails only for a nil connection
+	h.conn, h.socket = conn, newSocket(conn)
 	h.proxy.workers.Go(h.read)
 }
 
@@ -139,7 +137,7 @@ func (h *half) read() {
 	p := h.proxy
 	buf := make([]byte, firstRead)
 	for {
-		n, err := h.conn.Read(buf)
+		n, err := h.socket.read(buf)
 		p.lock()
 		h.stream.Write(buf[:n])
 		if h.readEnded = err != nil; errors.Is(err, io.EOF) && !h.writeFailed {
@@ -194,7 +192,7 @@ func (h *half) Received(data []byte) {
 	if h.writeFailed {
 		return
 	}
-	rest := data[tryWrite(h.raw, data):]
+	rest := data[h.socket.tryWrite(data):]
 	if len(rest) == 0 {
 		return
 	}
