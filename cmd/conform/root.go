@@ -39,6 +39,8 @@ func commands() []*cobra.Command {
 		newListCommand(),
 		newServeCommand(),
 		newDialCommand(),
+		newProxyCommand(),
+		newSimCommand(),
 		newMergeCommand(),
 		newDecodeCommand(),
 		newVectorsCommand(),
