@@ -65,7 +65,7 @@ func (r *running) close() {
 // Serve runs the echo server until ctx ends. It prints who comes and goes, and if verbose every event.
 func Serve(ctx context.Context, c Config, verbose bool) error {
 	r, err := c.start(func(event string, fields driven.Msg) {
-		if verbose || event == driven.Connected || event == driven.Disconnected {
+		if verbose || event == driven.Connected || event == driven.Disconnected || event == "warning" {
 			show(c.Out, event, fields)
 		}
 	})
