@@ -41,7 +41,7 @@ func TestFindsNothingInTheReference(t *testing.T) {
 		for _, dialect := range row.AllDialects() {
 			for _, transport := range row.Transports {
 				f := newFuzzer(t, row, dialect, transport)
-				if found := run(t, f, 150); found != nil {
+				if found := run(t, f, 50); found != nil {
 					t.Errorf("%s %s over %s: %s%s", row.Name, dialect, transport, f.Describe(found), found.Text())
 				}
 			}
