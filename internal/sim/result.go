@@ -11,6 +11,8 @@ type Tally struct {
 	Name                      string
 	Guarantee                 Guarantee
 	Sent, Delivered, Repeated int64
+	// Excused counts the promised messages that did not arrive and were not owed.
+	Excused                   int64
 	SentBytes, DeliveredBytes int64
 	Latency                   Histogram
 }
@@ -19,6 +21,7 @@ func (t *Tally) merge(other *Tally) {
 	t.Sent += other.Sent
 	t.Delivered += other.Delivered
 	t.Repeated += other.Repeated
+	t.Excused += other.Excused
 	t.SentBytes += other.SentBytes
 	t.DeliveredBytes += other.DeliveredBytes
 	t.Latency.merge(&other.Latency)

@@ -49,6 +49,9 @@ func Run(ctx context.Context, play Scenario, config Config, seed uint64) (*Resul
 		return nil, fmt.Errorf("seed %d: %w", seed, err)
 	}
 	for _, f := range w.flows {
+		if f.guarantee&AtLeastOnce != 0 {
+			f.tally.Excused += int64(len(f.waiting) - f.owed)
+		}
 		if debt := f.debt(); debt != "" {
 			w.Failf("%s", debt)
 		}

@@ -62,6 +62,13 @@ func TestEachBrokenPromiseIsCaught(t *testing.T) {
 	}
 }
 
+func TestExcusedMessagesAreCounted(t *testing.T) {
+	r, err := sim.Run(t.Context(), blind(sim.ExactlyOnce, func(_ *sim.World, f *sim.Flow) { f.Excuse() }), up("loss 10%"), 1)
+	if lost := r.Fates[netsim.FateLost]; err != nil || lost == 0 || r.Total().Excused != lost {
+		t.Errorf("%d excused of %d lost, %v", r.Total().Excused, lost, err)
+	}
+}
+
 func spin(w *sim.World) {
 	var timer *netsim.Timer
 	timer = w.Network.After(0, func() { timer.Reset(0) })

@@ -5,9 +5,11 @@ import (
 	"html/template"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"example.com/conform/internal/report/page"
+	"example.com/conform/internal/sim"
 )
 
 var (
@@ -38,7 +40,9 @@ func (s *Summary) WriteHTML(w io.Writer) error {
 func (s *Summary) timePlots() []plot {
 	goodput, mean, slowest := series{Name: "mean of all seeds"}, series{Name: "mean"}, series{Name: "slowest"}
 	length := s.sum.PeriodLength.Seconds()
-	for i, p := range s.sum.Periods {
+	// Silence up to the end of the sending is worth seeing too.
+	silence := make([]sim.Period, max(int(s.SendSeconds/length)-len(s.sum.Periods), 0))
+	for i, p := range slices.Concat(s.sum.Periods, silence) {
 		at := (float64(i) + 0.5) * length
 		goodput.points = append(goodput.points, point{at, 8 * float64(p.Bytes) / length / float64(len(s.Seeds))})
 		if p.Messages > 0 {

@@ -41,10 +41,12 @@ type Summary struct {
 	Total    Flow     `json:"total"`
 	// WireRatio is bytes on the wire for each byte of payload sent, and
 	// PerfectWireRatio the same on a perfect network. ResendOverhead is the
-	// fraction by which the first exceeds the second.
-	WireRatio        float64          `json:"wire_ratio"`
-	PerfectWireRatio float64          `json:"perfect_wire_ratio"`
-	ResendOverhead   float64          `json:"resend_overhead"`
+	// fraction by which the first exceeds the second, if it does.
+	WireRatio        float64 `json:"wire_ratio"`
+	PerfectWireRatio float64 `json:"perfect_wire_ratio"`
+	ResendOverhead   float64 `json:"resend_overhead"`
+	// Excused counts undelivered messages of reliable flows whose sender was told.
+	Excused          int64            `json:"excused"`
 	Fates            map[string]int64 `json:"fates"`
 	Counts           map[string]int64 `json:"counts"`
 	SimulatedSeconds float64          `json:"simulated_seconds"`
@@ -105,12 +107,13 @@ func New(setup Setup, sweep *sim.Sweep, took time.Duration, replay func(seed uin
 		f := flowOf(t, sum)
 		f.Promise = t.Guarantee.String()
 		s.Flows = append(s.Flows, f)
+		s.Excused += t.Excused
 	}
 	for fate, n := range sum.Fates {
 		s.Fates[fate.String()] = n
 	}
 	if s.WireRatio, s.PerfectWireRatio = sweep.WireRatio(); s.WireRatio > 0 && s.PerfectWireRatio > 0 {
-		s.ResendOverhead = s.WireRatio/s.PerfectWireRatio - 1
+		s.ResendOverhead = max(s.WireRatio/s.PerfectWireRatio-1, 0)
 	}
 	for _, o := range sweep.Outcomes {
 		seed := Seed{Seed: o.Seed, Failure: o.Failure, Sent: o.Sent, Delivered: o.Delivered, Goodput: o.Goodput, P50: ms(o.P50), P99: ms(o.P99)}

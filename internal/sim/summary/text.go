@@ -41,6 +41,9 @@ func (s *Summary) Findings() []Fact {
 		facts = append(facts, Fact{"resend overhead", fmt.Sprintf("%.1f%% (%.2f bytes on the wire for each byte sent; %.2f on a perfect network)",
 			100*s.ResendOverhead, s.WireRatio, s.PerfectWireRatio)})
 	}
+	if s.Excused > 0 {
+		facts = append(facts, Fact{"excused", fmt.Sprintf("%d reliable messages did not arrive, for a reason that the protocol allows (see events)", s.Excused)})
+	}
 	if len(s.Fates) > 0 {
 		facts = append(facts, Fact{"packets", tallies(s.Fates)})
 	}
