@@ -2,6 +2,7 @@ package riptide
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	. "github.com/onsi/gomega"
@@ -112,24 +113,28 @@ func clientHandshakeSpecs(t spec.Topic) {
 	t.It(spec.Spec{
 		Name: "message-overtakes-welcome", Level: spec.Must, Source: notes("2.4.1"), Needs: echo,
 		Rule: "A reliable message that overtakes the Welcome is not lost.",
-	}, func(l *lab.Lab) {
-		p := accept(l, nil)
-		welcome, m := p.ownWelcome(), p.reliable()
-		p.send(m)
-		_, acked := p.arrived.Poll(quiet, acks(m))
-		p.send(welcome)
-		p.expectAck(welcome)
-		if !acked { // then the server sends it again
-			p.send(m)
-		}
-		p.expectOnce(m)
-	})
+	}, overtakeWelcome(1))
+
+	t.It(spec.Spec{
+		Name: "many-overtake-welcome", Level: spec.Must, Source: notes("2.4.1"), Needs: echo, Dialects: bitPacked, Takes: time.Second,
+		Rule: "However many messages overtake the Welcome, the client joins and loses none.",
+	}, overtakeWelcome(260))
 
 	t.It(spec.Spec{
 		Name: "pending-ends-connects", Level: spec.Should, Source: notes("2.3.1"), Dialects: released, Takes: 2 * time.Second,
 		Rule: "A client that gets a bare Connect, which means \"pending\", sends no more of its own.",
 	}, func(l *lab.Lab) {
 		pend(l).expectNoMoreConnects()
+	})
+
+	t.It(spec.Spec{
+		Name: "late-pending-ignored", Level: spec.Must, Source: library("Connection.SetPending"), Dialects: released, Takes: 2 * time.Second,
+		Rule: "A \"pending\" that the Welcome has overtaken changes nothing.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		p.send(wire.Message{Type: wire.Connect})
+		p.settle()
+		p.nextHeartbeat()
 	})
 
 	t.It(spec.Spec{
@@ -166,6 +171,29 @@ func clientHandshakeSpecs(t spec.Topic) {
 		p.event(driven.Message)
 		l.Events().None("a second connected event", lab.Named(driven.Connected))
 	})
+}
+
+// overtakeWelcome returns a spec in which n messages arrive before the Welcome.
+// The client may take them, or leave them unacked for the server to send again.
+func overtakeWelcome(n int) func(*lab.Lab) {
+	return func(l *lab.Lab) {
+		p := accept(l, nil)
+		welcome, messages := p.ownWelcome(), series(n, p.reliable)
+		for chunk := range slices.Chunk(messages, burst) {
+			p.send(chunk...)
+			last := acks(chunk[len(chunk)-1])
+			l.Wait(quiet, func() bool { return p.arrived.Has(last) })
+		}
+		acked := map[uint16]bool{}
+		for _, ack := range p.arrived.TakeAll(is(wire.Ack)) {
+			acked[ack.Acked] = true
+		}
+		p.beating = true
+		p.send(welcome)
+		p.expectAck(welcome)
+		p.sendPaced(slices.DeleteFunc(slices.Clone(messages), func(m wire.Message) bool { return acked[m.Seq] })...)
+		p.expectOnce(messages...)
+	}
 }
 
 // connects waits for the client's next n Connects.

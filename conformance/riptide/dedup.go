@@ -138,12 +138,13 @@ func dedupSpecs(t spec.Topic) {
 
 // useUpIDs sends every id up to last, and waits for the echoes. Jumping there
 // would leave holes that no correct sender leaves, and for which a receiver may
-// drop it. The reference does not, so in virtual time most ids are left out.
+// drop it. The reference does not, so in virtual time all but one case jump.
 func (p *peer) useUpIDs(last uint16) {
 	const limit = 60 * time.Second
 	l, began := p.l, p.l.Now()
+	everyID := !l.Virtual() || p.dialect == wire.V22 && p.stream != nil && p.side == wire.Client
 	for p.seq < last {
-		if l.Virtual() {
+		if !everyID {
 			p.seq = max(p.seq, uint16(min(int(p.seq)+20000, int(last)-burst)))
 		}
 		n := min(burst, int(last-p.seq))

@@ -33,7 +33,10 @@ var clientFaults = []spectest.Fault{
 			t.forward()
 			every(t.peer, time.Second, t.forward)
 		}, wire.Connect)},
-	{Name: "acks and discards what comes before the Welcome", Breaks: client("handshake/message-overtakes-welcome"), Tamper: swallowsBefore(wire.Welcome)},
+	{Name: "acks and discards what comes before the Welcome", Breaks: client("handshake/message-overtakes-welcome", "handshake/many-overtake-welcome"), Tamper: swallowsBefore(wire.Welcome)},
+	{Name: "goes back to pending", Breaks: client("handshake/late-pending-ignored"), Tamper: in(func(t *transit) {
+		out(drop, wire.Heartbeat)(t.peer)
+	}, wire.Connect)},
 	{Name: "does not know pending", Breaks: client("handshake/pending-waits", "handshake/pending-ends-connects"), Tamper: in(drop, wire.Connect)},
 
 	{Name: "ignores Reject", Breaks: client("refusal/reject-ends-attempt"), Tamper: in(drop, wire.Reject)},

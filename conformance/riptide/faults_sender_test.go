@@ -49,7 +49,7 @@ var senderFaults = []spectest.Fault{
 	}, wire.Notify)},
 	{Name: "sends 14 times", Breaks: both("resend/attempts"), Set: []string{"send-attempts=14"}},
 	{Name: "sends 16 times", Breaks: both("resend/attempts"), Set: []string{"send-attempts=16"}},
-	{Name: "gives up on the message only", Breaks: both("resend/gives-up-connection"), Set: []string{"send-attempts=1000"},
+	{Name: "gives up on the message only", Breaks: append(both("resend/gives-up-connection"), "server/handshake/loss-before-reply"), Set: []string{"send-attempts=1000"},
 		Tamper: counted(out, func(t *transit, nth int) {
 			if nth <= 15 {
 				t.forward()

@@ -17,6 +17,12 @@ var serverFaults = []spectest.Fault{
 	{Name: "resends nothing of its own", Breaks: server("handshake/welcome-resent", "clients/announcement-resent"),
 		Tamper: counted(out, firstCopyOnly, wire.Welcome, wire.ClientDisconnected)},
 	{Name: "acks the client's Welcome once", Breaks: server("handshake/reply-acked"), Tamper: counted(in, firstCopyOnly, wire.Welcome)},
+	{Name: "drops a client with its Welcome", Breaks: server("handshake/slow-reply"), Tamper: counted(out, func(t *transit, nth int) {
+		if t.forward(); nth == 15 {
+			t.answer(wire.Message{Type: wire.Disconnect})
+		}
+	}, wire.Welcome)},
+	{Name: "waits for a reply that the document lacks", Breaks: server("handshake/no-reply-needed"), Tamper: in(drop, wire.Ack)},
 	{Name: "starts over at each Connect", Breaks: server("handshake/connect-repeated", "handshake/connect-late", "vetting/pending-once"),
 		Tamper: in(func(t *transit) {
 			t.pass(wire.Message{Type: wire.Disconnect})

@@ -37,8 +37,7 @@ func qualitySpecs(t spec.Topic) {
 		Rule: "A connection on which message after message takes more than 5 sends is dropped.",
 	}, func(l *lab.Lab) {
 		p := joinAt(l, briskRTT)
-		p.ackOnlyCopy(6, enough)
-		p.expectDropped(l.Patience())
+		p.expectDroppedAfter(p.ackOnlyCopy(6, enough))
 	})
 
 	t.It(spec.Spec{
@@ -55,14 +54,21 @@ func qualitySpecs(t spec.Topic) {
 		Rule: "A connection that keeps losing over 5% of its Notify messages is dropped.",
 	}, func(l *lab.Lab) {
 		p := join(l)
-		p.loseEveryNotify(16, enough+20)
-		p.expectDropped(l.Patience())
+		p.expectDroppedAfter(p.loseEveryNotify(16, enough+20))
 	})
 }
 
+// expectDroppedAfter fails unless the target has dropped the connection, and not before it could judge it.
+func (p *peer) expectDroppedAfter(echoed int) {
+	if echoed < 60 {
+		p.l.Mismatch("the connection ended too soon to have been judged", "about 64 messages or more", echoed)
+	}
+	p.expectDropped(p.l.Patience())
+}
+
 // ackOnlyCopy has the target echo n messages, and loses each echo until the given
-// copy. It stops early if the target does.
-func (p *peer) ackOnlyCopy(which, n int) {
+// copy. It returns how many came back before the target dropped the connection.
+func (p *peer) ackOnlyCopy(which, n int) (echoed int) {
 	if which+3 > sendAttempts(p.l) {
 		p.l.Skip("needs --set send-attempts=%d or more", which+3)
 	}
@@ -81,15 +87,17 @@ func (p *peer) ackOnlyCopy(which, n int) {
 		p.send(m...)
 		for _, sent := range m {
 			if !p.awaitUnlessDropped(time.Duration(which)*resendInterval(p.rtt), p.delivered, sent) {
-				return
+				return echoed
 			}
+			echoed++
 		}
 	}
+	return echoed
 }
 
 // loseEveryNotify has the target echo n Notify messages, and reports one in every so many as lost.
-// It stops early if the target does.
-func (p *peer) loseEveryNotify(every, n int) {
+// It returns how many came back before the target dropped the connection.
+func (p *peer) loseEveryNotify(every, n int) (echoed int) {
 	p.lose = func(m packet) bool { return m.Type == wire.Notify && int(m.Seq)%every == 0 }
 	const batch = 8 // as many as one report covers
 	for range n / batch {
@@ -97,10 +105,12 @@ func (p *peer) loseEveryNotify(every, n int) {
 		p.send(m...)
 		for _, sent := range m {
 			if !p.awaitUnlessDropped(0, p.arrived, sent) {
-				return
+				return echoed
 			}
+			echoed++
 		}
 	}
+	return echoed
 }
 
 // awaitUnlessDropped waits for an echo that is due within d, and reports false

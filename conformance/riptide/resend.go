@@ -181,11 +181,11 @@ func (p *peer) sendAndLoseEchoes(messages ...wire.Message) {
 	p.send(messages...)
 }
 
-// copies waits for the next n copies of a message's echo.
+// copies waits for the next n copies of what the target sends with the contents of m.
 func (p *peer) copies(m wire.Message, n int) []packet {
 	copies := make([]packet, n)
 	for i := range copies {
-		what := fmt.Sprintf("copy %d of the unacked echo of %s", i+1, label(m))
+		what := fmt.Sprintf("copy %d of an unacked message", i+1)
 		copies[i] = p.arrived.NextWithin(resendInterval(p.rtt)+p.l.Patience(), what, echoOf(m))
 	}
 	return copies

@@ -89,16 +89,17 @@ func resendTimerSpecs(t spec.Topic) {
 			return time.Duration(answer.Int("rtt")) * time.Millisecond, time.Duration(answer.Int("smooth_rtt")) * time.Millisecond
 		}
 		latest, smooth := ask()
-		Expect([]string{latest.String(), smooth.String()}).To(HaveEach(unknownRTT.String()), "a round trip is shown before any sample")
+		Expect(latest.Milliseconds()).To(BeEquivalentTo(-1), "a latest round trip is shown before any sample, in ms")
+		Expect(smooth.Milliseconds()).To(BeEquivalentTo(-1), "a smoothed round trip is shown before any sample, in ms")
 
 		var samples []time.Duration
-		for _, rtt := range []time.Duration{100 * time.Millisecond, 500 * time.Millisecond} {
+		for _, rtt := range []time.Duration{0, 500 * time.Millisecond} {
 			p.stageSample(rtt)()
 			latest, smooth = ask()
 			if p.side == wire.Client {
 				Expect(latest.String()).To(Equal(rtt.String()), "the latest round trip is not what the heartbeat reported")
 			} else {
-				l.Timing("the latest round trip", []time.Duration{latest}, rtt-tick, rtt+stall)
+				l.Timing("the latest round trip", []time.Duration{latest}, max(0, rtt-tick), rtt+stall)
 			}
 			samples = append(samples, latest)
 			Expect(smooth.Milliseconds()).To(BeNumerically("~", smoothed(samples).Milliseconds(), 1), "the smoothed round trip is wrong, in ms")

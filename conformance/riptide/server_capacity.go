@@ -1,6 +1,7 @@
 package riptide
 
 import (
+	"slices"
 	"time"
 
 	. "github.com/onsi/gomega"
@@ -32,25 +33,18 @@ func capacitySpecs(t spec.Topic) {
 		Rule: "Client ids run from 1 to the server's limit.",
 	}, func(l *lab.Lab) {
 		clients, _, _ := fill(l)
-		for _, c := range clients {
+		for _, c := range append(replace(clients, 1), clients[0]) {
 			Expect(c.id).To(And(BeNumerically(">=", 1), BeNumerically("<=", len(clients))), "a client id is out of range")
 		}
 	})
 
 	t.It(spec.Spec{
 		Name: "leaving-frees-place", Level: spec.Must, Source: library("Server.LocalDisconnect"), Fresh: true, Takes: time.Second,
-		Rule: "When a client leaves a full server, one other gets its place, with an id that is not in use.",
+		Rule: "When clients leave a full server, as many others get their places, with ids that are not in use.",
 	}, func(l *lab.Lab) {
 		clients, _, _ := fill(l)
-		clients[0].leave()
-		l.Sleep(stall)
-		next := dial(l)
-		if !next.admitted() {
-			l.TimedOut(stall, "the place to be free")
-		}
-		next.confirm()
-		expectDistinctIDs(append(clients[1:], next))
-		Expect(dial(l).admitted()).To(BeFalse(), "two clients got the one place")
+		expectDistinctIDs(replace(clients, min(2, len(clients))))
+		Expect(dial(l).admitted()).To(BeFalse(), "more clients got in than had left")
 	})
 
 	t.It(spec.Spec{
@@ -109,6 +103,24 @@ func fill(l *lab.Lab) (clients []*peer, refused *peer, reject packet) {
 		p.confirm()
 		clients = append(clients, p)
 	}
+}
+
+// replace has the first n clients of a full server leave and n others join. It returns those that the server then has.
+func replace(clients []*peer, n int) []*peer {
+	l, present := clients[0].l, slices.Clone(clients[n:])
+	for _, c := range clients[:n] {
+		c.leave()
+	}
+	l.Sleep(stall)
+	for range n {
+		next := dial(l)
+		if !next.admitted() {
+			l.TimedOut(stall, "the place to be free")
+		}
+		next.confirm()
+		present = append(present, next)
+	}
+	return present
 }
 
 func expectDistinctIDs(clients []*peer) {

@@ -63,6 +63,53 @@ func serverHandshakeSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "slow-reply", Level: spec.Should, Source: library("Server.Disconnect"), Takes: 3 * time.Second,
+		Rule: "A client whose answer takes longer than the 15 sends of its Welcome can still join, until the timeout.",
+	}, func(l *lab.Lab) {
+		p := dial(l)
+		p.lose = is(wire.Welcome)
+		welcome := p.awaitWelcome()
+		l.Sleep(timeout(l) / 2)
+		p.acknowledge(welcome)
+		p.confirm()
+		p.expectConnected()
+	})
+
+	t.It(spec.Spec{
+		Name: "no-reply-needed", Level: spec.Must, Source: notes("2.2"), Dialects: []string{"notes"},
+		Rule: "A client that only acks its Welcome has joined, as the document knows no reply.",
+	}, func(l *lab.Lab) {
+		first, second := join(l), dial(l)
+		if !second.admitted() {
+			l.Skip("needs a server with room for more clients")
+		}
+		first.expectAnnouncement(wire.ClientConnected, second)
+		second.exchangeHeartbeat()
+	})
+
+	t.It(spec.Spec{
+		Name: "loss-before-reply", Level: spec.Should, Source: library("PendingMessage.TrySend"), Needs: echo, Dialects: bitPacked, Takes: 2 * time.Second,
+		Rule: "A client that missed a reliable message before its reply arrived is not kept as if it had missed nothing.",
+	}, func(l *lab.Lab) {
+		p := dial(l)
+		p.awaitWelcome()
+		reply, m := p.ownWelcome(), p.reliable()
+		p.sendAndLoseEchoes(m)
+		for copies := 0; copies < 2*sendAttempts(l); copies++ {
+			if _, more := p.arrived.Poll(quiet, echoOf(m)); !more {
+				if copies == 0 {
+					return // it waits for the reply, and so has lost nothing
+				}
+				p.send(reply)
+				if _, resumed := p.arrived.Poll(quiet, echoOf(m)); !resumed {
+					p.expectDropped(stall)
+				}
+				return
+			}
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "connect-repeated", Level: spec.Must, Source: notes("2.3.1"),
 		Rule: "A Connect that is repeated before the Welcome arrives opens no second connection and draws no Reject.",
 	}, func(l *lab.Lab) {

@@ -134,6 +134,7 @@ func serverLeaveSpecs(t spec.Topic) {
 		for _, c := range clients {
 			c.arrived.Next("a Disconnect", is(wire.Disconnect))
 		}
+		l.Sleep(2 * tick)
 		for _, c := range clients {
 			c.arrived.None("a ClientDisconnected", is(wire.ClientDisconnected))
 		}
