@@ -41,6 +41,8 @@ type arguments struct {
 	CrossSequencing *bool   `json:"cross_sequencing"`
 	Linger          *uint32 `json:"linger_ms"`
 	RateLimit       *int32  `json:"rate_limit"`
+
+	Settings map[string]any `json:"settings"`
 }
 
 func milliseconds(n uint32) time.Duration { return time.Duration(n) * time.Millisecond }
@@ -172,7 +174,7 @@ func (e *endpoint) resume(a *arguments) (err error) {
 	return err
 }
 
-var settable = []string{"do", "n", "peer", "echo", "read", "hold", "cross_sequencing", "linger_ms", "rate_limit"}
+var settable = []string{"do", "n", "peer", "echo", "read", "hold", "cross_sequencing", "linger_ms", "rate_limit", "settings"}
 
 // set changes every connection, and those to come.
 func (e *endpoint) set(args driven.Msg, a *arguments) (err error) {
@@ -180,6 +182,9 @@ func (e *endpoint) set(args driven.Msg, a *arguments) (err error) {
 		if !slices.Contains(settable, key) {
 			return fmt.Errorf("setting %.40q: %w", key, driven.ErrUnsupported)
 		}
+	}
+	if err := e.tune(a.Settings); err != nil {
+		return err
 	}
 	if a.Echo != nil {
 		e.noEcho = !*a.Echo
@@ -203,8 +208,8 @@ func (e *endpoint) set(args driven.Msg, a *arguments) (err error) {
 }
 
 func (e *endpoint) configure(p *peer) error {
-	c := p.session.Config()
-	c.CrossSequencing, c.Linger, c.RateLimit = e.config.CrossSequencing, e.config.Linger, e.config.RateLimit
+	c, was := e.config, p.session.Config()
+	c.Dialect, c.FirstNumber, c.TwoWayHandshake, c.ExchangeKeys = was.Dialect, was.FirstNumber, was.TwoWayHandshake, was.ExchangeKeys
 	defer p.session.Hold(e.hold)
 	return p.session.SetConfig(c)
 }

@@ -44,6 +44,7 @@ const (
 	CanCrossSequencing = "cross-sequencing" // set "cross_sequencing"
 	CanLinger          = "linger"           // set "linger_ms"
 	CanRateLimit       = "rate-limit"       // set "rate_limit"
+	CanSettings        = "settings"         // set "settings"
 	CanCallbacks       = "callbacks"        // unreachable, reachable and peer-suspended
 	CanStats           = "stats"            // call "stats"
 	CanResetCounters   = "reset-counters"   // call "reset-counters"
@@ -59,6 +60,7 @@ func can(role protocol.Role) []string {
 	both := []string{
 		CanSend, CanEvents, CanClose, CanAbort, CanRetryTimeout, CanCancel, CanSetEcho, CanSetRead, CanHold,
 		CanCrossSequencing, CanLinger, CanRateLimit, CanCallbacks, CanStats, CanResetCounters, CanSuspend, CanReEstablish,
+		CanSettings,
 	}
 	if role == protocol.Client {
 		return append(both, CanConnect, CanTwoWay, CanKeys, CanReconnect)

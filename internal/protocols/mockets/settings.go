@@ -1,10 +1,14 @@
 package mockets
 
 import (
+	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"time"
 
 	"example.com/conform/impl/mockets"
+	"example.com/conform/internal/driven"
 	"example.com/conform/internal/protocol"
 )
 
@@ -53,6 +57,27 @@ func configOf(o protocol.Options) (mockets.Config, error) {
 			}
 		}
 	}
+	applyAll(s, &c)
+	return c, nil
+}
+
+// tune applies the "settings" of a set command, which has the keys of --set.
+func (e *endpoint) tune(values map[string]any) error {
+	var pairs []string
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if key == "config" || key == "idle-timeout" || e.acceptor != nil && (key == "first-number" || key == "max-connections") {
+			return fmt.Errorf("changing %s while running: %w", key, driven.ErrUnsupported)
+		}
+		pairs = append(pairs, fmt.Sprint(key, "=", values[key]))
+	}
+	s, err := (&protocol.Protocol{Name: "mockets", Settings: settings}).ParseSettings(pairs)
+	if err == nil {
+		applyAll(s, &e.config)
+	}
+	return err
+}
+
+func applyAll(s protocol.Settings, c *mockets.Config) {
 	not := func(key string) bool { return !s.Bool(key) }
 	apply(s, "mtu", &c.MTU, s.Int)
 	apply(s, "window", &c.Window, s.Int)
@@ -78,7 +103,6 @@ func configOf(o protocol.Options) (mockets.Config, error) {
 	apply(s, "report-bandwidth", &c.ReportBandwidth, s.Bool)
 	apply(s, "first-number", &c.FirstNumber, func(key string) uint32 { return uint32(s.Int(key)) })
 	apply(s, "congestion", &c.Congestion, func(key string) mockets.Congestion { return controllers[s.Text(key)] })
-	return c, nil
 }
 
 var controllers = map[string]mockets.Congestion{"window": mockets.WindowControl, "rate": mockets.RateControl}
