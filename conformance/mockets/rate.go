@@ -1,0 +1,132 @@
+package mockets
+
+import (
+	"fmt"
+	"time"
+
+	. "github.com/onsi/gomega"
+
+	"example.com/conform/impl/mockets/wire"
+	"example.com/conform/internal/driven"
+	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocols/mockets"
+	"example.com/conform/internal/spec"
+	"example.com/conform/netsim"
+)
+
+// The bottleneck of the specs on congestion and bandwidth. It is so slow that a
+// target which polls every 50 ms can fill it.
+const (
+	linkRate = 20_000 // bytes a second
+	linkLoad = 5 * linkRate
+)
+
+func rateSpecs(t spec.Topic) {
+	canTune := needs(mockets.CanSettings, mockets.CanSend, mockets.CanSetEcho)
+
+	t.It(spec.Spec{
+		Name: "limit", Level: spec.Should, Source: doc("2.1, setTransmitRateLimit"), Needs: needs(mockets.CanRateLimit, mockets.CanSend), Takes: 5 * time.Second,
+		Rule: "With a rate limit, reliable and unreliable data leave at about that rate, even after a pause; 0 lifts it.",
+	}, func(l *lab.Lab) {
+		const limit, lasts = 8000, 2 * time.Second
+		p := join(l)
+		p.connected()
+		set(l, "rate_limit", limit)
+		spread := func(f wire.Flow) []time.Duration {
+			m := p.awaitWithin(3*lasts+l.Patience(), p.order(f, int(limit*lasts.Seconds()), nil))
+			return []time.Duration{m.packets[len(m.packets)-1].Time - m.packets[0].Time}
+		}
+		for _, f := range []wire.Flow{us, rs} {
+			l.Timing("the time that two seconds' worth of data took", spread(f), lasts/2, lasts*2)
+			l.Sleep(quiet)
+		}
+		set(l, "rate_limit", 0)
+		l.Timing("the time that it took without a limit", spread(us), 0, lasts/3)
+	})
+
+	for _, controller := range []string{"window", "rate"} {
+		t.It(spec.Spec{
+			Name: "congestion-" + controller, Level: spec.Should, Source: doc("2.1, activateCongestionControl"), Needs: canTune, Takes: 9 * time.Second,
+			Rule: fmt.Sprintf("With the %q congestion controller, a sender uses at least half of a slow link, and loses at most a third of its packets in the link's short queue.", controller),
+		}, func(l *lab.Lab) {
+			p := tunedQuietly(l, driven.Msg{"congestion": controller, "fast-retransmit": true, "min-rto": "1s"})
+			began, first := l.Now(), len(l.Records())
+			p.bottleneck(8)
+			p.awaitWithin(3*time.Second*linkLoad/linkRate, p.order(rs, linkLoad, nil))
+			ideal := time.Second * linkLoad / linkRate
+			l.Timing("the time of the transfer", []time.Duration{l.Now() - began}, 0, 2*ideal)
+			var sent, lost int
+			for _, r := range l.Records()[first:] {
+				if r.FromTarget && len(r.Data) > 100 {
+					if sent++; !r.Fate.Arrives() {
+						lost++
+					}
+				}
+			}
+			Expect(lost).To(BeNumerically("<=", sent/3), "packets lost in the queue, of %d", sent)
+		})
+	}
+
+	t.It(spec.Spec{
+		Name: "estimated-from-acks", Level: spec.Should, Source: doc("2.1, activateBandwidthEstimation"), Needs: append(needs(mockets.CanStats), canTune...), Takes: 4 * time.Second,
+		Rule: "A sender that estimates the bandwidth finds that of a full link to within a half, and keeps it while it is idle.",
+	}, func(l *lab.Lab) {
+		tunedQuietly(l, driven.Msg{"estimate-bandwidth": true, "min-rto": "10s"}).expectEstimate()
+	})
+
+	t.It(spec.Spec{
+		Name: "estimated-from-reports", Level: spec.Should, Source: doc("3.5, CT_SAckRecBandEst"), Needs: append(needs(mockets.CanStats), canTune...), Takes: 4 * time.Second,
+		Rule: "A sender whose peer reports what it receives finds the bandwidth of a full link to within a half.",
+	}, func(l *lab.Lab) {
+		p := tunedQuietly(l, driven.Msg{"estimate-bandwidth": false, "min-rto": "10s"})
+		received := uint32(1<<32 - linkRate) // the count wraps on the way
+		p.withholding = true
+		p.react = func(k packet) {
+			received += uint32(len(k.Data))
+			l.After(0, func() {
+				c := p.sackOf(&p.received)
+				c.Type, c.BytesReceived, c.Time = wire.SAckRecBandEst, received, p.clock()
+				p.send(p.packet(c))
+			})
+		}
+		p.expectEstimate()
+	})
+
+	t.It(spec.Spec{
+		Name: "reports", Level: spec.Should, Source: doc("3.5, CT_SAckRecBandEst"), Needs: needs(mockets.CanSettings), Takes: time.Second,
+		Rule: "A receiver that reports bandwidth acknowledges with SAckRecBandEst, whose count and time grow with what arrives.",
+	}, func(l *lab.Lab) {
+		const size, count = 1000, 4
+		p := joinTuned(l, driven.Msg{"report-bandwidth": true})
+		p.relent()
+		first := p.sync()
+		l.Sleep(2 * quiet)
+		var last packet
+		for range count {
+			last = p.ackFor(p.data(rs, p.payload(size)))
+		}
+		l.Blame(first, last)
+		Expect([]wire.ChunkType{first.sack().Type, last.sack().Type}).To(HaveEach(wire.SAckRecBandEst), "the acknowledgements")
+		Expect(int(last.sack().BytesReceived-first.sack().BytesReceived)).To(BeNumerically("~", count*size+size/2, size/2), "the growth of the count")
+		Expect(int64(last.sack().Time-first.sack().Time)).To(BeNumerically("~", (last.Time-first.Time).Milliseconds(), quiet.Milliseconds()), "the growth of the time")
+	})
+}
+
+// bottleneck slows the link from the target, with a queue of so many packets.
+func (p *peer) bottleneck(queue int) {
+	p.l.FromTarget().Impair(netsim.MustParseImpairment(fmt.Sprintf("rate %dbit limit %d delay 40ms", 8*linkRate, queue)))
+}
+
+func (p *peer) expectEstimate() {
+	p.bottleneck(1000)
+	const lasts = 3 * time.Second
+	payloads := series(6, func() []byte { return p.order(rs, int(linkRate*lasts.Seconds()/6), nil) })
+	p.awaitWithin(2*lasts+p.l.Patience(), payloads[4])
+	Expect(p.stats().Bandwidth).To(BeNumerically("~", linkRate, linkRate/2), "the bandwidth in bytes a second")
+	p.awaitWithin(lasts+p.l.Patience(), payloads[5])
+	for range 4 {
+		p.l.Sleep(quiet / 2)
+		p.await(p.order(rs, shortSize, nil))
+	}
+	Expect(p.stats().Bandwidth).To(BeNumerically("~", linkRate, linkRate/2), "the bandwidth after a spell of little traffic")
+}
