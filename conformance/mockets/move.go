@@ -121,7 +121,7 @@ func moveSpecs(t spec.Topic) {
 		p.mute = true
 		first := p.hearMove(wire.ReEstablish, nil)
 		p.remote = first.From
-		p.send(p.heartbeat(), p.bare(wire.ResumeAck)) // no answers to it
+		p.send(p.heartbeat()) // no answer to it
 		p.expectMoveFails(first, has(wire.ReEstablish))
 		p.welcome(p.hearMove(wire.ReEstablish, nil))
 		p.expectAlive()

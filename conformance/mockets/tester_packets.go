@@ -17,6 +17,9 @@ type packet struct {
 	wire.Packet
 }
 
+// Find returns the first chunk of a type, or nil. Unlike the codec's, it can be called on a function's result.
+func (k packet) Find(t wire.ChunkType) *wire.Chunk { return k.Packet.Find(t) }
+
 // match picks packets.
 type match = func(packet) bool
 

@@ -5,11 +5,13 @@ import (
 	"slices"
 	"strings"
 
+	mocketsspecs "example.com/conform/conformance/mockets"
 	pomelospecs "example.com/conform/conformance/pomelo"
 	poolspecs "example.com/conform/conformance/pool"
 	riptidespecs "example.com/conform/conformance/riptide"
 	sixtyninespecs "example.com/conform/conformance/sixtynine"
 	"example.com/conform/internal/protocol"
+	"example.com/conform/internal/protocols/mockets"
 	"example.com/conform/internal/protocols/pomelo"
 	"example.com/conform/internal/protocols/pool"
 	"example.com/conform/internal/protocols/riptide"
@@ -28,6 +30,7 @@ type Row struct {
 // All has a row for each protocol, in the order in which they are listed to users.
 var All = []Row{
 	{riptide.Protocol, riptidespecs.Suite},
+	{mockets.Protocol, mocketsspecs.Suite},
 	{pool.Protocol, poolspecs.Suite},
 	{pomelo.Protocol, pomelospecs.Suite},
 	{sixtynine.Protocol, sixtyninespecs.Suite},
