@@ -106,12 +106,13 @@ func (p *process) launch(port uint16) {
 }
 
 // watchStart reports a target that takes its time without using the processor as good as ready.
+// One that only waits for its turn is not: to start more beside it would starve them all.
 func (p *process) watchStart() {
 	used := time.Duration(-1)
 	var watch *netsim.Timer
 	watch = p.lab.Every(pulse, func() {
 		before := used
-		if used = p.running.CPUTime(); p.started || used == before {
+		if used = p.running.CPUTime(); p.started || used == before && !p.running.Runnable() {
 			watch.Stop()
 			p.lab.config.OnReady()
 		}

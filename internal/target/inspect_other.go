@@ -54,3 +54,5 @@ func cpuTime(pids []int) (total time.Duration) {
 	}
 	return total
 }
+
+func runnable(int) bool { return false }

@@ -17,7 +17,7 @@ type stat struct {
 	parent, group, session int
 	started                uint64
 	cpu                    time.Duration // with that of the children it has reaped
-	ended                  bool
+	ended, runnable        bool
 }
 
 func readStat(pid int) (stat, bool) {
@@ -38,8 +38,14 @@ func readStat(pid int) (stat, bool) {
 		started: uint64(field(22)),
 		cpu:     time.Duration(field(14)+field(15)+field(16)+field(17)) * tick,
 		// A process whose first thread has left shows as a zombie while others run.
-		ended: (fields[0] == "Z" || fields[0] == "X") && field(20) <= 1,
+		ended:    (fields[0] == "Z" || fields[0] == "X") && field(20) <= 1,
+		runnable: fields[0] == "R" || fields[0] == "D",
 	}, true
+}
+
+func runnable(pid int) bool {
+	st, _ := readStat(pid)
+	return st.runnable
 }
 
 func allProcesses() []int { return numbers(dirNames("/proc")) }

@@ -221,6 +221,10 @@ func (p *Process) CloseStdin() { p.input.close() }
 // CPUTime returns the processor time that the tree has used. It never decreases.
 func (p *Process) CPUTime() time.Duration { return p.noteCPU(cpuTime(p.members())) }
 
+// Runnable reports whether a process of the tree runs, or waits for a processor
+// or a disk. Only Linux tells.
+func (p *Process) Runnable() bool { return slices.ContainsFunc(p.members(), runnable) }
+
 func (p *Process) noteCPU(used time.Duration) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -19,3 +19,9 @@ func TestProcNetShowsTheSameSockets(t *testing.T) {
 		t.Errorf("found %d sockets, want 2", found)
 	}
 }
+
+func TestRunnableTellsWorkFromSleep(t *testing.T) {
+	eventually(t, "a busy child to show", shell(t, `(while :; do :; done) & wait`).Runnable)
+	asleep := shell(t, `sleep 60`)
+	eventually(t, "a sleeper not to", func() bool { return !asleep.Runnable() })
+}
