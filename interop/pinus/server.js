@@ -5,7 +5,7 @@
 
 process.env.POMELO_LOGGER = 'off';
 require('reflect-metadata');
-const { pinus } = /** @type {any} */ (require('pinus'));
+const { pinus } = require('pinus/dist/lib/index.js'); // by its bare name, the type checker would check its source
 
 const { HOST: host = '127.0.0.1', PORT: port = '3010' } = process.env;
 process.argv.length = 2;
