@@ -14,7 +14,7 @@ import (
 )
 
 // answerInits answers each INIT, on whichever connection, until the client says how its connect has ended.
-func (r *relay) answerInits(answer func(nth int) wire.Message) driven.Msg {
+func (r *relay) answerInits(answer func(nth int) []wire.Message) driven.Msg {
 	l, links := r.l, []*link{r.link}
 	outcome := func(e driven.Msg) bool { return e.Event() == driven.Connected || e.Event() == driven.ConnectFailed }
 	nth, answered := 0, l.Now()
@@ -26,7 +26,7 @@ func (r *relay) answerInits(answer func(nth int) wire.Message) driven.Msg {
 		for _, k := range links {
 			for range k.inbox.TakeAll(func(h heard) bool { return h.Type == wire.TypeInit }) {
 				nth, answered = nth+1, l.Now()
-				k.send(answer(nth))
+				k.send(answer(nth)...)
 			}
 		}
 		return l.Events().Has(outcome) || l.Now() > answered+l.Patience()
@@ -42,8 +42,8 @@ func connectTimeout(l *lab.Lab) time.Duration {
 	return l.Settings().Duration(sixtynine.SetConnectTimeout)
 }
 
-func refusal(l *lab.Lab) wire.Message {
-	return wire.Message{Type: wire.TypeError, Content: "no", ContentName: contentName(l)}
+func refusal(l *lab.Lab) []wire.Message {
+	return []wire.Message{{Type: wire.TypeError, Content: "no", ContentName: contentName(l)}}
 }
 
 func describeClientHandshake(s *spec.Suite) {
@@ -110,27 +110,29 @@ func describeClientHandshake(s *spec.Suite) {
 		Name: "refusal-reported", Level: spec.Should, Source: document("Server side error"), Needs: needs(sixtynine.CanReconnect), Takes: time.Second,
 		Rule: "A claim that keeps drawing an ERROR is reported as a failure to connect.",
 	}, func(l *lab.Lab) {
-		e := start(l, driven.Msg{"id": givenID}).answerInits(func(int) wire.Message { return refusal(l) })
+		e := start(l, driven.Msg{"id": givenID}).answerInits(func(int) []wire.Message { return refusal(l) })
 		Expect(e.Event()).To(Equal(driven.ConnectFailed), "the event")
 	})
 
 	t.It(spec.Spec{
 		Name: "refusal-of-new-client-reported", Level: spec.Should, Source: document("Server side error"), Needs: needs(),
-		Rule: "A first INIT that draws an ERROR is reported as a failure to connect.",
+		Rule: "A first INIT that draws ERRORs is reported as a failure to connect, once.",
 	}, func(l *lab.Lab) {
-		e := start(l, nil).answerInits(func(int) wire.Message { return refusal(l) })
+		e := start(l, nil).answerInits(func(int) []wire.Message { return append(refusal(l), refusal(l)...) })
 		Expect(e.Event()).To(Equal(driven.ConnectFailed), "the event")
+		l.Sleep(pause)
+		l.Events().None("a second connect-failed event", lab.Named(driven.ConnectFailed))
 	})
 
 	t.It(spec.Spec{
 		Name: "claim-repeated", Level: spec.Should, Source: ruling("a relay notices a disconnect a moment later"), Needs: needs(sixtynine.CanReconnect),
 		Rule: "A claim that is refused once is made again.",
 	}, func(l *lab.Lab) {
-		e := start(l, driven.Msg{"id": givenID}).answerInits(func(nth int) wire.Message {
+		e := start(l, driven.Msg{"id": givenID}).answerInits(func(nth int) []wire.Message {
 			if nth == 1 {
 				return refusal(l)
 			}
-			return wire.Message{Type: wire.TypeInit, Destination: givenID}
+			return []wire.Message{{Type: wire.TypeInit, Destination: givenID}}
 		})
 		Expect(e.Event()).To(Equal(driven.Connected), "the event")
 	})
@@ -139,7 +141,7 @@ func describeClientHandshake(s *spec.Suite) {
 		Name: "no-id-no-connection", Level: spec.Should, Source: ruling("client rule 1"), Needs: needs(),
 		Rule: "An answer to INIT that has no destination is a failure to connect.",
 	}, func(l *lab.Lab) {
-		e := start(l, nil).answerInits(func(int) wire.Message { return wire.Message{Type: wire.TypeInit, Source: givenID} })
+		e := start(l, nil).answerInits(func(int) []wire.Message { return []wire.Message{{Type: wire.TypeInit, Source: givenID}} })
 		Expect(e.Event()).To(Equal(driven.ConnectFailed), "the event")
 	})
 

@@ -134,6 +134,16 @@ func describeIDs(s *spec.Suite) {
 	}
 
 	t.It(spec.Spec{
+		Name: "freed-while-behind", Level: spec.Should, Source: ruling("an id is freed however the connection ends"), Disruptive: true, Takes: time.Second,
+		Rule: "CLOSE frees the id of a client that has megabytes still to read.",
+	}, func(l *lab.Lab) {
+		sender, slow, _ := flood(l, 3000)
+		sender.conn.Abort()
+		slow.send(closeMessage)
+		reclaim(l, slow.id)
+	})
+
+	t.It(spec.Spec{
 		Name: "taken-id-refused", Level: spec.Should, Source: document("ERROR - handling errors") + "; the case by our ruling",
 		Rule: "INIT with an id that a live client holds is answered with ERROR.",
 	}, func(l *lab.Lab) {

@@ -101,8 +101,9 @@ func describeLimits(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
-		Name: "frame", Level: spec.Should, Source: source, Disruptive: true, AlsoWith: []string{"max-frame=5000"},
-		Rule: "A relay takes a frame of 2,048 bytes; given max-frame, it takes one of that size, sends no longer one, and refuses a longer one by its length alone.",
+		Name: "frame", Level: spec.Should, Source: source, Disruptive: true,
+		AlsoWith: []string{"max-frame=100000", "max-queued=65536", "max-memory=65536"},
+		Rule:     "A relay takes a frame of 2,048 bytes; given max-frame, it takes one of that size, sends no longer one, and refuses a longer one by its length alone.",
 	}, largestFrame)
 
 	t.It(spec.Spec{
@@ -118,10 +119,14 @@ func describeLimits(s *spec.Suite) {
 		size, held := frameLimit(l)
 		m := filled(r.incoming(""), size)
 		r.delivers(m.Content)
-		if r.sends(pattern(size / 2)); !held {
+		if !held {
+			r.sends(pattern(size / 2))
 			return
 		}
-		for _, content := range []string{pattern(size), pattern(size - len(`{"payloadType":"MESSAGE"}`))} {
+		r.order(wire.TypeMessage, otherID, "1")
+		room := size + 1 - r.next("a MESSAGE").size
+		r.sends(pattern(room))
+		for _, content := range []string{pattern(room + 1), pattern(size + 1)} {
 			if _, err := l.Ask(driven.Send, driven.Msg{"destination": otherID, "content": content}); err == nil {
 				l.Fail("the client took %d bytes of content, which do not fit max-frame", len(content))
 			}
@@ -143,12 +148,19 @@ func largestFrame(l *lab.Lab) {
 		return
 	}
 
+	l.By("sending the most that fits on the way in and on the way out")
+	ann.send(ann.message(bob.id, "1"))
+	overhead := max(bob.next("a MESSAGE").size, len(encode(ann.message(bob.id, "1")))-wire.PrefixSize) - 1
+	full := ann.message(bob.id, pattern(size-overhead))
+	ann.writeCut(encode(full), len(encode(full))-1)
+	bob.expect(full)
+
 	l.By("sending a full frame that grows if its source is filled in")
 	eve := join(l, 1)[0]
 	m.Source = ""
 	eve.send(filled(m, size))
 	l.Await("its delivery, an ERROR or a close", func() bool { return bob.inbox.Len()+eve.inbox.Len() > 0 || eve.conn.Ended() })
-	if h, ok := bob.inbox.Take(nil); ok && len(encode(h.Message))-wire.PrefixSize > size {
+	if h, ok := bob.inbox.Take(nil); ok && h.size > size {
 		l.Fail("the relay sent a frame over max-frame")
 	}
 

@@ -16,7 +16,8 @@ import (
 type heard struct {
 	lab.Packet
 	wire.Message
-	err error
+	err  error
+	size int // of its body
 }
 
 func (h heard) String() string {

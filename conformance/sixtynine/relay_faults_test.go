@@ -90,7 +90,7 @@ var relayFaults = []spectest.Fault{
 		p.In = func(k packet) { k.Pass(k.Data); p.After(time.Minute, k.Hangup) }
 	}, "server/handshake/no-timeout", "client/handshake/no-timeout"),
 
-	fault("ignores CLOSE", in(dropping(ofType(wire.TypeClose))), "server/ids/freed-by-close", "server/close/connection-closed"),
+	fault("ignores CLOSE", in(dropping(ofType(wire.TypeClose))), "server/ids/freed-by-close", "server/ids/freed-while-behind", "server/close/connection-closed"),
 	fault("never frees the id of a lost connection", func(p *peer) { p.Closed = func(netip.AddrPort, func()) {} },
 		"server/ids/freed-by-disconnect", "server/ids/freed-by-reset", "server/ids/freed-by-cut-frame", "server/ids/freed-by-bad-input",
 		"server/errors/departed-destination", modelSpec),

@@ -39,7 +39,7 @@ func (r *reader) feed(p lab.Packet, each func(heard)) {
 			each(heard{Packet: p, err: err})
 		} else if body != nil {
 			m, err := wire.Decode(body)
-			each(heard{p, m, err})
+			each(heard{p, m, err, len(body)})
 		}
 	}
 }
