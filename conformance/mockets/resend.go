@@ -118,7 +118,10 @@ func resendSpecs(t spec.Topic) {
 	}, func(l *lab.Lab) {
 		p := join(l, withholding)
 		once := []packet{p.ordered(us, nil), p.ordered(uu, nil)}
-		p.expectResent(once[1], []packet{p.ordered(rs, nil)}, once)
+		p.copies(p.ordered(rs, nil), 2)
+		for _, k := range once {
+			p.expectNone("a copy of an unreliable packet", after(k, copyOf(k)))
+		}
 	})
 
 	t.It(spec.Spec{
@@ -174,7 +177,7 @@ func (p *peer) expectResent(since lab.Traced, resent, notResent []packet) {
 	for _, k := range notResent {
 		// A resend that was already on its way when the target read the news is no fault.
 		late := p.all(after(since, copyOf(k)))
-		if len(late) > 0 && (!k.Flags.Flow().Reliable() || late[len(late)-1].Time > since.Trace().Time+tick/4) {
+		if len(late) > 0 && late[len(late)-1].Time > since.Trace().Time+tick/4 {
 			p.l.Blame(late[len(late)-1])
 			p.l.Mismatch(fmt.Sprintf("%v number %d was sent again", k.Flags.Flow(), k.Sequence), "no resend", fmt.Sprint(len(late), " more"))
 		}
