@@ -52,7 +52,7 @@ func TestHTTPUnderSynctest(t *testing.T) {
 		listener := must(server.Listen("tcp", ":80"))
 		go func() { _ = web.Serve(listener) }()
 		began := time.Now()
-		response := must((&http.Client{Transport: &http.Transport{DialContext: client.DialContext}}).Get("http://10.0.0.1/"))
+		response := must((&http.Client{Transport: &http.Transport{DialContext: client.DialContext}}).Get("http://10.0.0.1/")) //nolint:bodyclose // it is closed below
 		defer func() { _ = response.Body.Close() }()
 		equal(t, "body", []string{string(must(io.ReadAll(response.Body)))}, "10.1.0.1:32768")
 		equal(t, "two round trips", []time.Duration{time.Since(began)}, 4*time.Minute)

@@ -130,7 +130,8 @@ func (g *gateway) readPackets(conn *net.UDPConn, stamps *stamper, to netip.AddrP
 		}
 		// Any other error is about one datagram, such as the ICMP reply that Windows reports here.
 		ip := from.Addr().Unmap()
-		if err != nil || ip != peer && !(ip.IsLoopback() && peer.IsLoopback()) {
+		fromTarget := ip == peer || ip.IsLoopback() && peer.IsLoopback()
+		if err != nil || !fromTarget {
 			if errors.Is(err, net.ErrClosed) {
 				return
 			}

@@ -99,7 +99,7 @@ func recognise(t *testing.T, row Row, role protocol.Role, dialect string, transp
 			config.Monitors, config.Target = nil, spectest.StandIn(own)
 			var found spec.Found
 			l := lab.New(t.Context(), config)
-			l.Attempt(func() { found = suite.Detect(l) })
+			_ = l.Attempt(func() { found = suite.Detect(l) })
 			l.Close()
 			right := other.Name == row.Name && tried == transport
 			if found.Speaks != right || right && found.Dialect != dialect {

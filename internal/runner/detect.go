@@ -236,7 +236,7 @@ func (g *guess) complete(ctx context.Context) error {
 	g.Dialect = config.Dialect
 	if g.suite.Echoes != nil {
 		echoes := false
-		g.attempt(ctx, func(l *lab.Lab) { echoes = g.suite.Echoes(l) })
+		_ = g.attempt(ctx, func(l *lab.Lab) { echoes = g.suite.Echoes(l) }) // a failure means no echo
 		if echoes {
 			g.Can = append(g.Can, lab.Echo)
 		}

@@ -54,7 +54,7 @@ func Run(ctx context.Context, o Options, console *report.Console) (*report.Repor
 	defer target.KillAdopted()
 
 	r := &run{Options: o, console: console, report: &report.Report{
-		Format: report.Format, Version: o.Version, Target: o.Subject.String(), Seed: o.Seed,
+		Format: report.Format, Version: o.Version, Target: o.String(), Seed: o.Seed,
 		Strict: o.Strict, Settings: o.Set, Impair: o.Impair, Specs: []report.Spec{},
 	}}
 	cases, err := r.plan(ctx, suites)
