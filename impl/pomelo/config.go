@@ -25,7 +25,7 @@ const (
 	DefaultHandshakeTimeout = 10 * time.Second
 	DefaultMaxInflated      = 16 << 20
 	DefaultMaxQueued        = 32 << 20
-	DefaultMaxBuffered      = 96 << 20
+	DefaultMaxBuffered      = 64 << 20
 	DefaultMaxClients       = 10_000
 )
 

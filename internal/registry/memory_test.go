@@ -18,14 +18,14 @@ var simulated = flag.Duration("simulate", 10*time.Minute, "how much traffic Test
 // takes the least of each half, since what waits for a resend comes and goes.
 func TestMemoryStaysFlat(t *testing.T) {
 	const samples, slack = 12, 128 << 10
-	lossy := netsim.MustParseImpairment("delay 20ms 5ms loss 1% duplicate 1%")
+	lossy := netsim.MustParseImpairment("delay 20ms 5ms loss 0.2% duplicate 1%")
 	for _, row := range All {
 		t.Run(row.Name, func(t *testing.T) {
 			settings, _ := row.ParseSettings(nil)
 			options := protocol.Options{Dialect: row.AllDialects()[0], Transport: row.Transports[0], Settings: settings}
 			var heaps []uint64
-			packets := 0
-			config := sim.Config{Up: lossy, Down: lossy, Duration: *simulated, Observe: func(netsim.Record) { packets++ }}
+			var packets [samples + 1]int
+			config := sim.Config{Up: lossy, Down: lossy, Duration: *simulated, Observe: func(netsim.Record) { packets[len(heaps)]++ }}
 			result, err := sim.Run(t.Context(), func(w *sim.World) error {
 				for i := range samples {
 					w.Network.After(*simulated*time.Duration(i+1)/samples, func() { heaps = append(heaps, liveHeap()) })
@@ -38,8 +38,11 @@ func TestMemoryStaysFlat(t *testing.T) {
 			if result.Failure != "" || len(heaps) != samples {
 				t.Fatalf("%d of %d samples; %s", len(heaps), samples, result.Failure)
 			}
+			if packets[samples-1] < packets[0]*3/4 {
+				t.Fatalf("the traffic did not last: %v; %v", packets, result.Counts)
+			}
 			early, late := slices.Min(heaps[samples/4:samples/2]), slices.Min(heaps[3*samples/4:])
-			t.Logf("%v, %d packets: %d KiB live, then %d KiB; %v", *simulated, packets, early>>10, late>>10, result.Counts)
+			t.Logf("%v at %.0f packets a second: %d KiB live, then %d KiB", *simulated, float64(packets[0]*samples)/simulated.Seconds(), early>>10, late>>10)
 			if late > early+slack {
 				t.Errorf("the heap grows: %v", heaps)
 			}

@@ -37,6 +37,10 @@ func (g Guarantee) String() string {
 // MinPayload is the size of the serial number that starts each payload.
 const MinPayload = 8
 
+// horizon is how many later messages pass before one that is not owed is taken
+// to be lost and forgotten, so that a long run's accounts stay bounded.
+const horizon = 1 << 16
+
 // Flow accounts for the messages from one sender to one receiver.
 type Flow struct {
 	world     *World
@@ -116,6 +120,8 @@ func (f *Flow) Send(size int) uint64 {
 	f.tally.SentBytes += int64(size)
 	if f.guarantee&AtLeastOnce != 0 {
 		f.owed++
+	} else if f.next >= horizon {
+		delete(f.waiting, f.next-horizon)
 	}
 	f.next++
 	return f.next - 1
@@ -128,6 +134,7 @@ func (f *Flow) Deliver(serial uint64) {
 	switch {
 	case serial >= f.next:
 		w.Failf("%s: message %d arrived and was never sent", name, serial)
+	case f.guarantee&AtLeastOnce == 0 && serial+horizon < f.next: // forgotten
 	case !first && f.guarantee&AtMostOnce != 0:
 		w.Failf("%s: message %d arrived twice", name, serial)
 	case serial+1 < f.newest && f.guarantee&InOrder != 0:

@@ -50,15 +50,18 @@ type honest struct {
 	subject
 	loop     *engine.Loop
 	endpoint protocol.Endpoint
-	events   chan string
+	// answers has nil for each answer, or why there will be none.
+	answers chan error
 }
 
 func join(s subject, to netip.AddrPort) (h *honest, err error) {
-	h = &honest{subject: s, loop: newLoop(s), events: make(chan string, 16)}
-	h.endpoint, err = connect(s, h.loop, to, func(event string, _ driven.Msg) {
+	h = &honest{subject: s, loop: newLoop(s), answers: make(chan error, 16)}
+	h.endpoint, err = connect(s, h.loop, to, func(event string, fields driven.Msg) {
 		switch event {
-		case driven.Connected, driven.ConnectFailed, driven.Disconnected, driven.Message, "reply":
-			h.events <- event
+		case driven.Connected, driven.Message, "reply":
+			h.answers <- nil
+		case driven.ConnectFailed, driven.Disconnected:
+			h.answers <- fmt.Errorf("the honest client got %s: %v", event, fields)
 		}
 	})
 	if err == nil {
@@ -72,11 +75,8 @@ func join(s subject, to netip.AddrPort) (h *honest, err error) {
 
 func (h *honest) answered() error {
 	select {
-	case event := <-h.events:
-		if event == driven.ConnectFailed || event == driven.Disconnected {
-			return fmt.Errorf("the honest client got %s", event)
-		}
-		return nil
+	case err := <-h.answers:
+		return err
 	case <-time.After(patience):
 		return fmt.Errorf("the honest client got no answer in %v", patience)
 	}

@@ -30,8 +30,9 @@ func startServer(s subject) (*server, error) {
 		return nil, err
 	}
 	addr := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), port.Number)
+	// The cap counts what is mapped, so threads get stacks of 512 KiB in place of 8 MiB that they never touch.
 	process, err := target.Start(target.Config{Argv: []string{
-		"sh", "-c", fmt.Sprintf(`ulimit -d %d && exec "$@"`, capKiB), "sh",
+		"sh", "-c", fmt.Sprintf(`ulimit -s 512 && ulimit -d %d && exec "$@"`, capKiB), "sh",
 		*conform, "serve", s.Name, "--transport", string(s.transport), "--listen", addr.String(),
 	}})
 	if err != nil {

@@ -105,6 +105,11 @@ func (s *Splitter) Feed(data []byte) {
 		s.buf = s.buf[:copy(s.buf, s.buf[s.next:])]
 		s.next = 0
 	}
+	if need := len(s.buf) + len(data); need > cap(s.buf) && len(s.buf) >= keptBuffer {
+		// append grows a large slice by a quarter, which leaves four times its size as garbage.
+		whole := HeaderSize + bodyLength(s.buf)
+		s.buf = append(make([]byte, 0, max(need, min(2*need, whole))), s.buf...)
+	}
 	s.buf = append(s.buf, data...)
 }
 

@@ -1,6 +1,7 @@
 package riptide
 
 import (
+	"maps"
 	"time"
 
 	"example.com/conform/impl/riptide"
@@ -63,7 +64,7 @@ type talker struct {
 	world *sim.World
 	peer  *riptide.Peer // nil unless connected
 	flows []*sim.Flow   // by mode
-	// serials maps a mode's sequence ids to the numbers of its flow.
+	// serials maps a mode's sequence ids to the numbers of its flow, until their outcome is known.
 	serials [riptide.Notify + 1]map[uint16]uint64
 }
 
@@ -126,8 +127,10 @@ func (s *scenario) handle(p *riptide.Peer, e riptide.Event, own, other *talker, 
 		if serial := own.serials[riptide.Notify][e.Seq]; !own.flows[riptide.Notify].Arrived(serial) {
 			s.world.Failf("the %s was told that Notify %d was delivered, and it was not", side, serial)
 		}
+		delete(own.serials[riptide.Notify], e.Seq)
 	case riptide.NotifyLost:
 		s.world.Count("notify reported lost")
+		delete(own.serials[riptide.Notify], e.Seq)
 	}
 }
 
@@ -144,6 +147,9 @@ func (t *talker) talk() {
 			flow.Forgive(serial)
 		} else {
 			t.serials[i][seq] = serial
+		}
+		if riptide.Mode(i) == riptide.Reliable && serial%256 == 0 {
+			maps.DeleteFunc(t.serials[i], func(_ uint16, serial uint64) bool { return flow.Arrived(serial) })
 		}
 	}
 }
