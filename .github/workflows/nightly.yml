@@ -1,4 +1,4 @@
-# Looks where a gate with one seed does not. The run's number chooses the seeds.
+# Takes the measurements of trust whole, and looks where a gate with one seed does not: the run's number chooses the seeds.
 name: Nightly
 
 on:
@@ -14,24 +14,25 @@ defaults:
     shell: bash
 
 jobs:
-  fuzz-code:
+  trust:
     runs-on: ubuntu-latest
-    timeout-minutes: 120
+    timeout-minutes: 350
+    strategy:
+      fail-fast: false
+      matrix:
+        measurement: [mutants, steady, repeat, seeds, day, flood, fuzz, race]
+    env:
+      MEASUREMENT: ${{ matrix.measurement }}
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-go@v6
         with:
           go-version-file: go.mod
-      - name: Fuzz each Go fuzz target
-        run: |
-          status=0
-          for package in $(go list ./...); do
-            for target in $(go test -list '^Fuzz' "$package" | grep '^Fuzz'); do
-              go test "$package" -run '^$' -fuzz "^$target\$" -fuzztime 2m -fuzzminimizetime 5s || status=1
-            done
-          done
-          exit "$status"
-      - if: failure()
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 22
+      - run: tools/trust whole "$MEASUREMENT"
+      - if: failure() && matrix.measurement == 'fuzz'
         uses: actions/upload-artifact@v4
         with:
           name: fuzz-inputs

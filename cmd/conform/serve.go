@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"runtime/debug"
 	"strconv"
 	"strings"
 
@@ -17,6 +18,9 @@ import (
 	"example.com/conform/internal/safetext"
 	"example.com/conform/internal/serve"
 )
+
+// softMemoryLimit has the collector keep a flooded server's garbage from doubling what it holds.
+const softMemoryLimit = 256 << 20
 
 // endpointFlags describe a reference endpoint.
 type endpointFlags struct {
@@ -74,6 +78,9 @@ func newServeCommand() *cobra.Command {
 			}
 			if c.Listen, err = engine.Resolve(cmd.Context(), cmp.Or(listen, addressFromEnv("127.0.0.1", c.Protocol))); err != nil {
 				return err
+			}
+			if os.Getenv("GOMEMLIMIT") == "" {
+				debug.SetMemoryLimit(softMemoryLimit)
 			}
 			if flags.driven {
 				return serve.Drive(cmd.Context(), c)
