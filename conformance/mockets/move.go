@@ -159,8 +159,8 @@ func moveSpecs(t spec.Topic) {
 		request := p.tellToSuspend(nil)
 		p.send(p.bare(wire.SimpleSuspend))
 		state := p.grant(request)
-		p.expectNone("an answer from the end that goes ahead", after(request, has(wire.SimpleSuspendAck, wire.SuspendAck)))
 		p.welcome(p.hearMove(wire.Resume, driven.Msg{"state": state}))
+		p.expectNone("an answer from the end that goes ahead", after(request, has(wire.SimpleSuspendAck, wire.SuspendAck)))
 		p.expectAlive()
 	})
 
