@@ -11,24 +11,27 @@ import (
 // BenchmarkLoopback sends reliable sequenced messages one way over real sockets.
 func BenchmarkLoopback(b *testing.B) {
 	for _, size := range []int{1400, 64} {
-		b.Run(fmt.Sprint(size), func(b *testing.B) {
-			client, server := pair(b, Config{})
-			b.SetBytes(int64(size))
-			b.ReportAllocs()
-			b.ResetTimer()
-			go func() {
-				data := make([]byte, size)
-				for i := 0; i < b.N && client.Send(b.Context(), Params{}, data) == nil; i++ {
-				}
-			}()
-			for range b.N {
-				if _, err := server.Receive(b.Context()); err != nil {
-					b.Fatal(err)
-				}
-			}
-			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "msg/s")
-		})
+		b.Run(fmt.Sprint(size, "/default"), func(b *testing.B) { stream(b, Config{}, size) })
+		b.Run(fmt.Sprint(size, "/no-offload"), func(b *testing.B) { stream(b, Config{DisableOffload: true}, size) })
 	}
+}
+
+func stream(b *testing.B, cfg Config, size int) {
+	client, server := pair(b, cfg)
+	b.SetBytes(int64(size))
+	b.ReportAllocs()
+	b.ResetTimer()
+	go func() {
+		data := make([]byte, size)
+		for i := 0; i < b.N && client.Send(b.Context(), Params{}, data) == nil; i++ {
+		}
+	}()
+	for range b.N {
+		if _, err := server.Receive(b.Context()); err != nil {
+			b.Fatal(err)
+		}
+	}
+	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "msg/s")
 }
 
 // wireTap is a socket that keeps what is sent, for a benchmark to deliver.

@@ -49,7 +49,7 @@ func TestEveryKeyOfTheFile(t *testing.T) {
 	}
 	for _, text := range []string{file, string(wide)} {
 		got := Config{Identifier: "kept"}
-		warnings, err := got.Read(strings.NewReader(text), "f")
+		warnings, err := got.read(strings.NewReader(text), "f")
 		if err != nil || !reflect.DeepEqual(got, want) || len(warnings) != 1 || !strings.HasPrefix(warnings[0], "f:27: LocalAddress is ignored") {
 			t.Errorf("got %+v, %q, %v", got, warnings, err)
 		}
@@ -77,7 +77,7 @@ func TestABadFileNamesTheCauseAndChangesNothing(t *testing.T) {
 		strings.Repeat("#\n", 1<<19+1): "larger than the limit",
 	} {
 		var c Config
-		if _, err := c.Read(strings.NewReader("RTOConstant=1\n"+text), "f"); err == nil || !strings.Contains(err.Error(), want) || c.RTOConstant != 0 {
+		if _, err := c.read(strings.NewReader("RTOConstant=1\n"+text), "f"); err == nil || !strings.Contains(err.Error(), want) || c.RTOConstant != 0 {
 			t.Errorf("%.40q: got %v, want %q", text, err, want)
 		}
 	}

@@ -27,11 +27,11 @@ func (c *Config) ReadFile(path string) (warnings []string, err error) {
 		return nil, fmt.Errorf("mockets: %w", err)
 	}
 	defer func() { _ = f.Close() }()
-	return c.Read(f, path)
+	return c.read(f, path)
 }
 
-// Read is ReadFile for a stream. Errors and warnings start with the name.
-func (c *Config) Read(r io.Reader, name string) (warnings []string, err error) {
+// read is ReadFile for a stream. Errors and warnings start with the name.
+func (c *Config) read(r io.Reader, name string) (warnings []string, err error) {
 	text, err := textfile.ReadFrom(r, maxConfigSize)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)

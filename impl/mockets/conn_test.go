@@ -200,3 +200,66 @@ func TestAnotherProcessResumes(t *testing.T) {
 	}
 	receiveText(t, server, long)
 }
+
+func TestCancelSparesOtherTagsAndFlows(t *testing.T) {
+	client, server := pair(t, Config{})
+	client.Hold(true)
+	for _, p := range []Params{{Tag: 1}, {Tag: 1}, {Tag: 1, Flow: ReliableUnsequenced}, {Tag: 2}} {
+		check(t, client.Send(bounded(t), p, fmt.Append(nil, p.Tag)))
+	}
+	if a, b := client.Cancel(ReliableSequenced, 1), client.Sender(ReliableUnsequenced).Cancel(1); a != 2 || b != 1 {
+		t.Errorf("%d and %d were cancelled, want 2 and 1", a, b)
+	}
+	client.Hold(false)
+	receiveText(t, server, "2")
+}
+
+func TestSettingsAndAddresses(t *testing.T) {
+	l, err := Listen(":0", Config{Identifier: "server"})
+	check(t, err)
+	defer func() { _ = l.Close() }()
+	client, err := Dialer{LocalAddr: "127.0.0.1:0", Config: Config{InitialRTT: time.Hour}}.Dial(bounded(t), l.Addr().String())
+	check(t, err)
+	defer client.Abort()
+	server, err := l.Accept(bounded(t))
+	check(t, err)
+	defer server.Abort()
+	if server.RemoteAddr() != client.LocalAddr() || client.RemoteAddr() != server.LocalAddr() || server.LocalAddr() == l.Addr() {
+		t.Errorf("%v to %v, and %v to %v", client.LocalAddr(), client.RemoteAddr(), server.LocalAddr(), server.RemoteAddr())
+	}
+	if l.Identifier() != "server" || server.Config().Identifier != "server" {
+		t.Errorf("the identifiers are %q and %q", l.Identifier(), server.Config().Identifier)
+	}
+
+	check(t, client.Configure(func(c *Config) { c.MTU = MinMTU }))
+	if client.Configure(func(c *Config) { c.MTU = 1 }) == nil || client.Configure(func(c *Config) { c.FirstNumber++ }) == nil || client.Config().MTU != MinMTU {
+		t.Errorf("bad changes left %+v", client.Config())
+	}
+	long := strings.Repeat("x", 10*MinMTU)
+	check(t, client.Send(bounded(t), Params{}, []byte(long)))
+	if receiveText(t, server, long); server.Stats().ReceivedPackets <= 10 {
+		t.Errorf("it came in %d packets", server.Stats().ReceivedPackets)
+	}
+
+	check(t, client.Shutdown(bounded(t)))
+	sampled := client.Stats().RTT
+	if client.ResetCounters(); sampled >= time.Hour || client.Stats().RTT != time.Hour {
+		t.Errorf("the round trip was %v, and after a reset is %v", sampled, client.Stats().RTT)
+	}
+}
+
+func TestAContextEndsASuspensionAndAShutdown(t *testing.T) {
+	client, server := pair(t, Config{})
+	check(t, server.Configure(func(c *Config) { c.SAckDelay, c.DisableKeepAlive = time.Hour, true }))
+	check(t, client.Configure(func(c *Config) { c.MinRTO = time.Hour }))
+	check(t, client.Send(bounded(t), Params{}, []byte("never acknowledged")))
+	gone, cancel := context.WithCancel(t.Context())
+	cancel()
+	if state, err := client.Suspend(gone, time.Hour); state != nil || !errors.Is(err, context.Canceled) || !client.Connected() {
+		t.Errorf("suspending gave %v", err)
+	}
+	if err := client.Shutdown(gone); !errors.Is(err, context.Canceled) {
+		t.Errorf("closing gave %v", err)
+	}
+	awaitClosed(t, server.Done())
+}

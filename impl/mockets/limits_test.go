@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/conform/impl/mockets/wire"
 )
@@ -119,5 +120,54 @@ func TestRangeSetsAgreeWithAMap(t *testing.T) {
 				t.Fatalf("%d: %v and %v", n, s, set)
 			}
 		}
+	}
+}
+
+func TestSendRefusesWhatCannotBeCarried(t *testing.T) {
+	r := connected(t, Config{MTU: MinMTU, MaxMessage: 8 << 20})
+	most := maxFragments * (MinMTU - wire.DataOverhead - wire.PrerequisitesSize)
+	if err := r.client.Send(Params{}, make([]byte, most), []byte("x")); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("a message of too many packets gave %v", err)
+	}
+	for want, p := range map[string]Params{"no message can be sent": {Flow: wire.Control}, "negative": {RetryTimeout: -1}} {
+		if err := r.client.Send(p); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	r.must(r.client.Send(Params{}, make([]byte, most)))
+	if r.until("delivered", func() bool { return len(r.server.got) > 0 }); len(r.server.got[0].Data) != most {
+		t.Errorf("%d of %d bytes", len(r.server.got[0].Data), most)
+	}
+}
+
+func TestAMessageOfTooManyFragmentsEndsTheConnection(t *testing.T) {
+	r := listening(t, Config{}, 1, "none")
+	r.connect()
+	r.forgeData(ReliableUnsequenced, wire.FlagFirstFragment, 0, "")
+	for seq := uint32(1); seq <= maxFragments; seq++ {
+		if !r.server.Connected() {
+			t.Fatalf("closed after %d fragments", seq)
+		}
+		r.forgeData(ReliableUnsequenced, wire.FlagIntermediateFragment, seq, "")
+	}
+	if err := r.await(r.server, Closed).Err; !errors.Is(err, ErrTooLarge) {
+		t.Error(err)
+	}
+}
+
+func TestUnreliableMessagesOverALimitAreDropped(t *testing.T) {
+	for _, f := range []Flow{UnreliableSequenced, UnreliableUnsequenced} {
+		r := connected(t, Config{MaxMessage: 5})
+		halves := func(seq uint32, first string, gap time.Duration, last string) {
+			r.forgeData(f, wire.FlagFirstFragment, seq, first)
+			r.Run(gap)
+			r.forgeData(f, wire.FlagLastFragment, seq+1, last)
+		}
+		r.forgeData(f, 0, 0, "123456")
+		halves(1, "123", 0, "456")
+		halves(3, "la", fragmentWait, "te")
+		halves(5, "sl", fragmentWait-ms, "ow")
+		halves(7, "123", 0, "45")
+		r.expect(r.server, "slow 12345")
 	}
 }

@@ -142,7 +142,7 @@ func TestTheSampleStateResumes(t *testing.T) {
 	}
 	sample, err := os.ReadFile("testdata/state-v1.json")
 	r.must(err)
-	saved, err := unseal(sample)
+	saved, err := unseal(sample, maxStateSize)
 	r.must(err)
 	if len(saved.Ready) == 0 || len(saved.Held) < 3 || saved.Partial == nil || len(saved.Outgoing) != 4 || len(saved.Flows[0].Cancelled) == 0 {
 		t.Fatalf("the sample leaves a queue empty: %+v", saved)
@@ -186,6 +186,9 @@ func TestADamagedStateNamesTheCause(t *testing.T) {
 		if !errors.Is(err, ErrState) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+	if _, err := unseal(state, len(state)-1); err == nil || !strings.Contains(err.Error(), "larger than the limit") {
+		t.Errorf("a state over the limit gave %v", err)
 	}
 	var edited bytes.Buffer // as an editor on Windows might save it
 	r.must(json.Indent(&edited, state, "", "\t"))

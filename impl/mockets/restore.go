@@ -17,7 +17,7 @@ func load(host engine.Host, data []byte, cfg Config, handler Handler) (*Session,
 	if err != nil {
 		return nil, err
 	}
-	saved, err := unseal(data)
+	saved, err := unseal(data, maxStateSize)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrState, err)
 	}

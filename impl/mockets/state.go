@@ -149,9 +149,9 @@ func appendPieces(saved []savedPacket, p *piece) []savedPacket {
 }
 
 // unseal checks a saved state's envelope and returns what is inside.
-func unseal(data []byte) (*savedSession, error) {
-	if len(data) > maxStateSize {
-		return nil, fmt.Errorf("it is larger than the limit of %d bytes", maxStateSize)
+func unseal(data []byte, limit int) (*savedSession, error) {
+	if len(data) > limit {
+		return nil, fmt.Errorf("it is larger than the limit of %d bytes", limit)
 	}
 	data, err := textfile.Normalize(data)
 	if err != nil {
