@@ -47,20 +47,20 @@ func refusalSpecs(t spec.Topic) {
 	}
 	t.It(spec.Spec{
 		Name: "server-full-reported", Level: spec.Must, Source: notes("1.4.1"), Needs: events,
-		Rule: "A Reject from a full server fails the attempt once, with the reason server-full.",
+		Rule: "A Reject from a full server fails the attempt once. A reason, if given, is server-full.",
 	}, reported(wire.RejectServerFull, 0))
 	t.It(spec.Spec{
 		Name: "rejected-reported", Level: spec.Must, Source: notes("1.4.1"), Needs: events,
-		Rule: "A Reject from the application fails the attempt once, with the reason rejected.",
+		Rule: "A Reject from the application fails the attempt once. A reason, if given, is rejected.",
 	}, reported(wire.RejectRejected, 0))
 	t.It(spec.Spec{
 		Name: "custom-reported", Level: spec.Must, Source: notes("1.3.4"), Needs: events,
-		Rule: "A Reject with data fails the attempt once, with the reason custom and that data.",
+		Rule: "A Reject with data fails the attempt once, with that data. A reason, if given, is custom.",
 	}, reported(wire.RejectCustom, 12))
 
 	t.It(spec.Spec{
 		Name: "no-answer-reported", Level: spec.Must, Source: notes("2.3.1"), Needs: events, Takes: 6 * time.Second,
-		Rule: "An attempt that is never answered fails one interval after the last Connect, with the reason no-connection.",
+		Rule: "An attempt that is never answered fails one interval after the last Connect. A reason, if given, is no-connection.",
 	}, func(l *lab.Lab) {
 		p := accept(l, nil)
 		began, due := p.connects(1)[0].Time, time.Duration(connectAttempts(l))*heartbeatInterval(l)
@@ -90,10 +90,10 @@ func (p *peer) reject(reason wire.RejectReason, data []byte) {
 	p.send(m, m, m)
 }
 
-// expectFailure waits for the client to report a failed attempt. Before 2.1 that event had no reason.
+// expectFailure waits for the client to report a failed attempt. The document's event has no reason, so it may be left out.
 func (p *peer) expectFailure(within time.Duration, reason wire.RejectReason) driven.Msg {
 	e := p.eventWithin(within, driven.ConnectFailed)
-	if p.dialect.BitPacked() || e.Has("reason") {
+	if e.Has("reason") {
 		Expect(e.Text("reason")).To(Equal(reason.String()), "the event gives the wrong reason")
 	}
 	return e

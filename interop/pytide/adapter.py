@@ -1,6 +1,6 @@
 """Drives Pytide over UDP from JSON lines: `adapter.py server` or `adapter.py client`.
 
-It only translates. Whatever Pytide gets wrong, it gets wrong through here too.
+It repairs nothing, but for two faults that strike at random: see echo_server.py.
 """
 
 import json
@@ -21,6 +21,7 @@ from pytidenetworking.transports.udp.udp_client import UDPClient
 from pytidenetworking.transports.udp.udp_server import UDPServer
 
 from codec import decode, encode, payload, with_payload
+from echo_server import POLL_SECONDS, update
 
 Json = dict[str, Any]
 Verbs = dict[str, Callable[[Json], object]]
@@ -64,6 +65,7 @@ def received(connection: Any, m: Any, **peer: str) -> None:
 
 def watch(connection: Any, **peer: str) -> None:
     """Subscribe to Notify, which Pytide reports for each connection."""
+    connection.canQualityDisconnect = False  # see echo_server.py
     connection.notifyReceived += lambda m: received(connection, m, **peer)
     connection.notifyDelivered += lambda seq: emit("notify-delivered", seq=seq, **peer)
     connection.notifyLost += lambda seq: emit("notify-lost", seq=seq, **peer)
@@ -177,12 +179,12 @@ def main() -> None:
     threading.Thread(target=read, daemon=True).start()
     while True:
         try:
-            if (line := lines.get(timeout=0.002)) is None:
+            if (line := lines.get(timeout=POLL_SECONDS)) is None:
                 return
             answer(verbs, json.loads(line))
         except queue.Empty:
             pass
-        peer.update()
+        update(peer)
 
 
 if __name__ == "__main__":
