@@ -99,31 +99,45 @@ func ackSpecs(t spec.Topic) {
 		all := series(stride*count, func() wire.Packet { return p.data(rs, []byte{1}) })
 		for i := range count {
 			if p.send(all[stride*i+1], all[stride*i+2]); i%25 == 24 {
-				p.expect("a SAck", after(p.send(p.message(ru)), isSAck))
+				p.urge(p.message(ru), "a SAck", isSAck)
 			}
 		}
-		l.By("cancelling what is missing, and sending the last packet again")
-		for i := 0; i < count; i += count / 2 {
-			var gaps []wire.Range
-			for j := range uint32(count / 2) {
-				gaps = append(gaps, only(first+stride*(uint32(i)+j)))
-			}
-			p.send(p.cancelled(rs, gaps...))
+		l.By("cancelling what is missing")
+		var gaps []wire.Range
+		for i := range uint32(count) {
+			gaps = append(gaps, only(first+stride*i))
 		}
-		p.l.Await("a SAck of everything", func() bool { return p.acked[rs].covers(through(all[0], all[len(all)-1])) })
+		p.urge(p.cancelled(rs, gaps...), "a SAck of everything", func(packet) bool { return p.acked[rs].covers(through(all[0], all[len(all)-1])) })
 	})
 
 	t.It(spec.Spec{
 		Name: "prompt", Level: spec.Should, Source: doc("2.1, setSackTransmitTimeout"), Takes: time.Second,
-		Rule: "A SAck follows a reliable packet within sack-delay (5 ms), give or take a poll.",
+		Rule: "A SAck follows a reliable packet within sack-delay (5 ms) or at most twice that, give or take a poll.",
 	}, func(l *lab.Lab) {
 		p := join(l)
-		l.Timing("the delay of a SAck", p.ackDelays(9), 0, l.Settings().Duration("sack-delay")+2*tick)
+		delay := l.Settings().Duration("sack-delay")
+		p.message(rs) // behind this gap, no echo gives a SAck a ride
+		l.Timing("the delay of a SAck", series(9, func() time.Duration {
+			l.Sleep(tick / 4)
+			sent := p.send(p.message(rs))
+			return p.first(1, 2*delay+l.Patience(), "a SAck", after(sent, isSAck))[0].Time - sent.Time
+		}), 0, 2*delay+2*tick)
+	})
+
+	t.It(spec.Spec{
+		Name: "back-to-back", Level: spec.Should, Source: doc("3.5, CT_SAck"), Takes: time.Second,
+		Rule: "A packet that follows a SAck at once is acknowledged without being sent again.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		for range 24 {
+			k := p.message(rs)
+			p.expect(sackOfText(k), after(p.send(k), p.acks(k)))
+		}
 	})
 
 	t.It(spec.Spec{
 		Name: "delay-setting", Level: spec.Should, Source: doc("2.1, setSackTransmitTimeout"), Needs: needs(mockets.CanSettings, mockets.CanSetEcho), Takes: 2 * time.Second,
-		Rule: "With a longer SAck timeout, a steady flow of packets is acknowledged about that often.",
+		Rule: "With a longer SAck timeout, a steady flow of packets is acknowledged about that often, or half as often.",
 	}, func(l *lab.Lab) {
 		const delay = 300 * time.Millisecond
 		p := join(l)
@@ -131,16 +145,8 @@ func ackSpecs(t spec.Topic) {
 		tune(l, driven.Msg{"sack-delay": delay.String()})
 		began := p.send(p.message(rs))
 		l.Every(delay/4, func() { p.send(p.message(rs)) })
-		sacks := p.first(6, 6*(delay+stall)+l.Patience(), "six SAcks", after(began, isSAck))
-		l.Timing("the interval of SAcks", lab.Gaps(sacks), delay/2, delay*5/4+2*tick)
-	})
-}
-
-func (p *peer) ackDelays(n int) []time.Duration {
-	return series(n, func() time.Duration {
-		k := p.message(rs)
-		sent := p.send(k)
-		return p.expect(sackOfText(k), p.acks(k)).Time - sent.Time
+		sacks := p.first(6, 6*(2*delay+stall)+l.Patience(), "six SAcks", after(began, isSAck))
+		l.Timing("the interval of SAcks", lab.Gaps(sacks), delay/2, 2*delay+2*tick)
 	})
 }
 

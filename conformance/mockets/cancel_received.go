@@ -20,7 +20,7 @@ func skipSpecs(t spec.Topic) {
 			lost := p.messages(f, 4)
 			notice := p.cancelled(f, only(lost[0].Sequence), through(lost[1], lost[3]))
 			for range 2 {
-				p.expectCumulative(p.expect(sackOfText(lost[3]), after(p.send(notice), func(k packet) bool { return p.acks(lost[0])(k) && p.acks(lost[3])(k) })))
+				p.expectCumulative(p.urge(notice, sackOfText(lost[3]), func(k packet) bool { return p.acks(lost[0])(k) && p.acks(lost[3])(k) }))
 				l.Sleep(tick)
 			}
 		}
@@ -37,20 +37,31 @@ func skipSpecs(t spec.Topic) {
 		p.send(p.cancelled(rs, through(all[2], all[4]), through(all[7], all[8])))
 		p.expectUndelivered(ru, "a message was delivered before an earlier one that is not cancelled", kept...)
 		p.send(p.cancelled(rs, only(all[0].Sequence)))
+		p.awaitWithin(gapWait+l.Patience(), body(kept[0]))
 		p.expectOrder(bodies(kept...)...)
 	})
 
 	t.It(spec.Spec{
-		Name: "late-original", Level: spec.Should, Source: library, Needs: echo,
-		Rule: "A packet that arrives after its number was cancelled is not delivered.",
+		Name: "skipped-at-once", Level: spec.Should, Source: ruling, Needs: echo,
+		Rule: "A message that waited for a cancelled number is delivered at once, though no other packet follows.",
 	}, func(l *lab.Lab) {
 		p := join(l)
-		for _, f := range reliableFlows {
-			lost := p.cancelNext(f)
-			p.awaitAcks(lost)
-			p.send(again(lost))
-			p.expectUndelivered(f, "a cancelled message was delivered", lost)
-		}
+		p.mute = true
+		pair := p.messages(rs, 2)
+		p.send(pair[1])
+		l.Sleep(tick)
+		p.send(p.cancelled(rs, only(pair[0].Sequence)))
+		p.await(body(pair[1]))
+	})
+
+	t.It(spec.Spec{
+		Name: "late-original", Level: spec.Should, Source: library, Needs: echo,
+		Rule: "A reliable sequenced packet that arrives after its number was cancelled is not delivered.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		lost := p.skip(rs)
+		p.send(again(lost))
+		p.expectUndelivered(rs, "a cancelled message was delivered", lost)
 	})
 
 	t.It(spec.Spec{
@@ -97,7 +108,7 @@ func skipSpecs(t spec.Topic) {
 		p := open(l) // so that all flows are at the same number
 		for _, named := range p.dialect.BlockFlows(wire.Cancelled) {
 			l.By("cancelling the next number of the %v flow", named)
-			p.cancelNext(named)
+			p.send(p.cancelled(named, only(p.message(named).Sequence)))
 			for _, f := range []wire.Flow{rs, ru, us} {
 				if f != named {
 					k := p.message(f)

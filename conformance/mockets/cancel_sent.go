@@ -141,7 +141,7 @@ func cancelSpecs(t spec.Topic) {
 		p := join(l, withholding)
 		old, other := p.ordered(rs, tagged(7)), p.ordered(rs, tagged(8))
 		for _, oldTag := range []int{7, 99} {
-			payload := p.replace(oldTag, tagged(8))
+			payload := p.replace(rs, oldTag, tagged(8))
 			k := p.expect("the new message", carrying(payload))
 			Expect(int(k.Find(wire.Data).Tag)).To(Equal(8), "the new message's tag")
 		}
@@ -155,10 +155,10 @@ func cancelSpecs(t spec.Topic) {
 	}, func(l *lab.Lab) {
 		p := join(l)
 		p.shutWindow()
-		middle := p.order(rs, shortSize, driven.Msg{"priority": 5})
-		p.order(rs, shortSize, driven.Msg{"tag": 7, "priority": 9})
-		p.order(rs, shortSize, driven.Msg{"tag": 8, "priority": 1})
-		inherited, own := p.replace(7, driven.Msg{"priority": 1}), p.replace(8, driven.Msg{"priority": 7})
+		middle := p.order(ru, shortSize, driven.Msg{"priority": 5})
+		p.order(ru, shortSize, driven.Msg{"tag": 7, "priority": 9})
+		p.order(ru, shortSize, driven.Msg{"tag": 8, "priority": 1})
+		own, inherited := p.replace(ru, 8, driven.Msg{"priority": 7}), p.replace(ru, 7, driven.Msg{"priority": 1})
 		p.openWindow()
 		p.expectOrder(inherited, own, middle)
 	})
@@ -198,16 +198,16 @@ func (p *peer) expectCancelled(want int, answer driven.Msg) {
 	}
 }
 
-func (p *peer) replace(oldTag int, args driven.Msg) []byte {
+func (p *peer) replace(f wire.Flow, oldTag int, args driven.Msg) []byte {
 	payload := p.payload(shortSize)
-	p.call("replace", args.With("old_tag", oldTag).With("payload", payload))
+	p.call("replace", args.With("flow", f.String()).With("old_tag", oldTag).With("payload", payload))
 	return payload
 }
 
 // shutWindow makes the target queue whatever it is told to send.
 func (p *peer) shutWindow() {
 	p.window = 0
-	p.awaitAcks(p.cancelNext(ru))
+	p.nudge()
 }
 
 func (p *peer) openWindow() {

@@ -28,7 +28,7 @@ func encodingSpecs(t spec.Topic) {
 		Rule: "A packet without Data has the message flag alone, and sequence number 0.",
 	}, func(l *lab.Lab) {
 		p := join(l)
-		p.awaitAcks(p.cancelNext(ru))
+		p.nudge()
 		p.expectNone("a packet without Data that has flags or a number", func(k packet) bool {
 			return k.Find(wire.Data) == nil && !k.Flags.Has(wire.FlagControl) && (k.Flags != wire.FlagMessage || k.Sequence != 0)
 		})
@@ -98,13 +98,6 @@ func encodingSpecs(t spec.Topic) {
 			p.await(body(k))
 		}
 	})
-}
-
-// cancelNext cancels the flow's next message as if it had been lost, and returns it.
-func (p *peer) cancelNext(f wire.Flow) wire.Packet {
-	lost := p.message(f)
-	p.send(p.cancelled(f, only(lost.Sequence)))
-	return lost
 }
 
 func (p *peer) expectDeliveredBehind(c wire.Chunk) {

@@ -22,7 +22,17 @@ var closingFaults = []spectest.Fault{
 
 	fault("sends no ShutdownComplete", out(has(wire.ShutdownComplete), drop), "close/handshake"),
 	fault("sends Shutdown alone", out(has(wire.Shutdown), strip(wire.SAck)), "close/with-sack"),
-	misset("linger=1ms", "close/flushes-first close/cancelled-first"),
+	misset("linger=1ms", "close/flushes-first"),
+	fault("closes over a cancelled number", stateful(func(closing *bool) tamper {
+		return all(command(driven.Close, func(args driven.Msg, do carryOut) (driven.Msg, error) {
+			*closing = true
+			return do(args)
+		}), out(has(wire.Cancelled), edit(func(t *transit) {
+			if *closing {
+				t.pass(t.like(wire.Chunk{Type: wire.Shutdown}))
+			}
+		})))
+	}), "close/cancelled-first"),
 	fault("lingers for ever", rewrites(driven.Set, "linger_ms", nil), "close/linger"),
 	fault("takes no data after its Shutdown", then(out, has(wire.Shutdown), in(isData, drop)), "close/peer-flushes"),
 	fault("aborts in silence", out(has(wire.Abort), drop), "close/abort"),
@@ -60,6 +70,7 @@ var moverFaults = []spectest.Fault{
 	fault("does not flush", rewrites("suspend", "flush_ms", 0), "move/flushes-first"),
 	fault("asks once", repeats(out, has(wire.Suspend, wire.SimpleSuspend, wire.Resume, wire.ReEstablish), drop),
 		"move/suspend-unanswered move/resume-unanswered move/reestablish-unanswered"),
+	fault("does not check an answer's tag", in(has(wire.ResumeAck), edit(func(t *transit) { t.Validation-- })), "move/forged-answer"),
 	fault("crashes on an answer out of turn", in(has(wire.SuspendAck), crash), "move/answers-out-of-turn"),
 	fault("does not say that it cannot re-establish", ignores("reestablish"), "move/needs-keys"),
 	fault("always gives way", answering(isSuspendRequest, wire.SimpleSuspendAck), "move/both-suspend-higher"),

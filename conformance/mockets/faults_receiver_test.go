@@ -43,6 +43,13 @@ var ackFaults = []spectest.Fault{
 	fault("has no control flow", in(onFlow(wire.Control), drop), "ack/control-flow"),
 	fault("cuts a long SAck off", out(isSAck, func(t *transit) { t.via.Pass(t.via.Data[:min(1000, len(t.via.Data))]) }), "ack/many-gaps"),
 	fault("acknowledges late", out(isSAck, func(t *transit) { t.peer.After(200*time.Millisecond, t.forward) }), "ack/prompt"),
+	misset("sack-delay=200ms", "ack/prompt"),
+	fault("overlooks what comes right after a SAck", stateful(func(last *time.Time) tamper {
+		return out(isSAck, when(func(t *transit) bool {
+			defer func() { *last = t.now() }()
+			return t.now().Sub(*last) < time.Millisecond
+		}, strip(wire.SAck)))
+	}), "ack/back-to-back"),
 	ignoresSetting("sack-delay", "ack/delay-setting"),
 
 	misset("window=65536", "window/advertised"),
@@ -133,7 +140,7 @@ var reassemblyFaults = []spectest.Fault{
 	misset("max-message=65535", "fragments/large"),
 	ignoresSetting("max-message", "fragments/size-limit"),
 
-	fault("ignores Cancelled", in(has(wire.Cancelled), strip(wire.Cancelled)), "cancel/acknowledged cancel/skipped"),
+	fault("ignores Cancelled", in(has(wire.Cancelled), strip(wire.Cancelled)), "cancel/acknowledged cancel/skipped cancel/skipped-at-once"),
 	fault("delivers a packet that was cancelled", then(in, has(wire.Cancelled), in(flagged(wire.FlagRetransmitted), leak)), "cancel/late-original"),
 	fault("cancels too much", in(has(wire.Cancelled), edit(func(t *transit) {
 		t.reblock(t.Find(wire.Cancelled), func(_ wire.Flow, r wire.Range) []wire.Range { return []wire.Range{{First: r.First, Last: r.Last + 2}} })

@@ -35,7 +35,7 @@ var sendingFaults = []spectest.Fault{
 
 	fault("ignores the tag", rewrites(driven.Send, "tag", nil), "messaging/flow-and-tag"),
 	fault("ignores the priority", rewrites(driven.Send, "priority", nil), "messaging/priority"),
-	fault("lets a message in between fragments", out(onFlow(rs), edit(func(t *transit) {
+	fault("lets a message in between fragments", out(onFlow(ru), edit(func(t *transit) {
 		if t.Flags.Has(wire.FlagLastFragment) {
 			t.Sequence++
 		} else if !isFragment(t.packet) && t.Sequence > 2 {
@@ -45,7 +45,7 @@ var sendingFaults = []spectest.Fault{
 	fault("holds nothing back", rewrites(driven.Set, "hold", nil), "messaging/held"),
 	fault("writes zeros for prerequisites", out(hasPrerequisites, edit(func(t *transit) { clear(t.Prerequisites[:]) })), "prerequisites/written"),
 
-	fault("ignores the window", in(anyPacket, edit(func(t *transit) { t.Window = openWindow })), "window/respected window/reopened window/every-flow"),
+	fault("ignores the window", in(anyPacket, edit(func(t *transit) { t.Window = openWindow })), "window/respected window/reopened window/every-flow window/in-handshake"),
 	fault("reads the window only in SAcks", in(has(wire.Heartbeat), drop), "window/reopened"),
 	fault("fills the window to the last byte", in(anyPacket, edit(func(t *transit) { t.Window++ })), "window/boundary"),
 

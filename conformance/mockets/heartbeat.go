@@ -177,7 +177,7 @@ func timestampSpecs(t spec.Topic) {
 		const delay = 900 * time.Millisecond
 		l.Sleep(k.Time + delay - l.Now())
 		sample := p.send(p.packet(wire.Chunk{Type: wire.TimestampAck, Time: k.Find(wire.Timestamp).Time})).Time - k.Time
-		if p.awaitAcks(p.cancelNext(ru)); l.Can(mockets.CanStats) {
+		if p.nudge(); l.Can(mockets.CanStats) {
 			want := before + (sample-before)/8
 			l.Timing("SRTT after the sample", []time.Duration{p.stats().RTT}, want-tick/4, want+stall/4)
 		}

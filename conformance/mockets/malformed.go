@@ -204,7 +204,7 @@ func malformedSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "during-handshake", Level: spec.Must, Source: ruling, Disruptive: true,
+		Name: "during-handshake", Level: spec.Must, Source: ruling, Disruptive: true, Takes: 3 * time.Second,
 		Rule: "Chunks of the handshake that are cut short do not stop a proper one.",
 	}, func(l *lab.Lab) {
 		if l.Role() == protocol.Server {
@@ -219,8 +219,9 @@ func malformedSpecs(t spec.Topic) {
 		}
 		p := listen(l)
 		p.hearOffer()
-		for _, cut := range cuts(p.encode(p.firstAnswer())) {
-			p.door.Send(p.client, cut)
+		all := cuts(p.encode(p.firstAnswer()))
+		for _, cut := range pick(all, 2, len(all)-2, len(all)-1) { // the library reads one answer for each offer
+			p.first(1, echoInterval+l.Patience(), "the offer again, as its answer was cut short", after(p.door.Send(p.client, cut), isOffer))
 		}
 		p.accept()
 		p.expectAlive()

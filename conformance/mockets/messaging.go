@@ -1,6 +1,7 @@
 package mockets
 
 import (
+	"slices"
 	"time"
 
 	. "github.com/onsi/gomega"
@@ -80,13 +81,13 @@ func messagingSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "priority", Level: spec.Should, Source: doc("2.1, send"), Needs: needs(mockets.CanSend),
-		Rule: "Of the messages that wait, the one with the highest priority leaves first; equal ones keep their order.",
+		Rule: "Of the unsequenced messages that wait, the one with the highest priority leaves first; equal ones keep their order.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		p.shutWindow()
 		var all [][]byte
 		for _, priority := range []int{50, 10, 200, 50, 10, 120} {
-			all = append(all, p.order(rs, shortSize, driven.Msg{"priority": priority}))
+			all = append(all, p.order(ru, shortSize, driven.Msg{"priority": priority}))
 		}
 		p.openWindow()
 		p.expectOrder(pick(all, 2, 5, 0, 3, 1, 4)...)
@@ -99,10 +100,10 @@ func messagingSpecs(t spec.Topic) {
 		p := join(l)
 		mtu := l.Settings().Int("mtu")
 		p.window, p.withholding = uint32(2*mtu+mtu/2), true
-		p.awaitAcks(p.cancelNext(ru))
-		large := p.order(rs, 5*mtu, driven.Msg{"priority": 1})
+		p.nudge()
+		large := p.order(ru, 5*mtu, driven.Msg{"priority": 1})
 		p.expect("the first fragment", carrying(large))
-		urgent := p.order(rs, shortSize, driven.Msg{"priority": 200})
+		urgent := p.order(ru, shortSize, driven.Msg{"priority": 200})
 		p.window = openWindow
 		p.relent()
 		p.expectOrder(large, urgent)
@@ -132,10 +133,13 @@ func messagingSpecs(t spec.Topic) {
 		set(l, "read", false)
 		all := p.messages(rs, 4)
 		p.stream(all...)
-		l.Events().TakeAll(lab.Named(driven.Message))
 		set(l, "read", true)
+		isOurs := func(m driven.Msg) bool {
+			return slices.ContainsFunc(all, func(k wire.Packet) bool { return reporting(body(k))(m) })
+		}
 		for _, payload := range bodies(all...) {
-			Expect(label(l.Event(driven.Message).Bytes("payload"))).To(Equal(label(payload)), "the next message")
+			got := l.Events().Next("a message event for "+label(payload), isOurs)
+			Expect(label(got.Bytes("payload"))).To(Equal(label(payload)), "the next message")
 		}
 	})
 }

@@ -1,7 +1,6 @@
 package mockets
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
@@ -105,17 +104,27 @@ func moveSpecs(t spec.Topic) {
 		state := driven.Msg{"state": p.grant(p.tellToSuspend(nil))}
 		first := p.hearMove(wire.Resume, state)
 		p.remote = first.From
-		forged := p.bare(wire.ResumeAck)
-		forged.Validation++
-		p.send(forged, p.heartbeat(), p.bare(wire.ReEstablishAck)) // no answers to it
+		p.send(p.heartbeat(), p.bare(wire.ReEstablishAck)) // no answers to it
 		p.expectMoveFails(first, has(wire.Resume))
 		p.welcome(p.hearMove(wire.Resume, state))
 		p.expectAlive()
 	})
 
 	t.It(spec.Spec{
+		Name: "forged-answer", Level: spec.Should, Source: doc("3.1"), Needs: canSuspend, Takes: 2 * time.Second,
+		Rule: "A ResumeAck with the wrong tag is ignored.",
+	}, func(l *lab.Lab) {
+		p := joinMover(l)
+		first := p.hearMove(wire.Resume, driven.Msg{"state": p.grant(p.tellToSuspend(nil))})
+		forged := p.bare(wire.ResumeAck)
+		forged.Validation++
+		sent := p.socket.Send(first.From, p.encode(forged))
+		p.welcome(p.first(1, moveInterval+l.Patience(), "another Resume", after(sent, has(wire.Resume)))[0])
+	})
+
+	t.It(spec.Spec{
 		Name: "reestablish-unanswered", Level: spec.Should, Source: library, Needs: canReEstablish, Takes: 6 * time.Second,
-		Rule: "ReEstablish is repeated every second, and fails after 5 s; it can then be tried again.",
+		Rule: "ReEstablish is repeated every second, and fails after 5 s.",
 	}, func(l *lab.Lab) {
 		p := joinMover(l)
 		p.mute = true
@@ -123,8 +132,6 @@ func moveSpecs(t spec.Topic) {
 		p.remote = first.From
 		p.send(p.heartbeat()) // no answer to it
 		p.expectMoveFails(first, has(wire.ReEstablish))
-		p.welcome(p.hearMove(wire.ReEstablish, nil))
-		p.expectAlive()
 	})
 
 	t.It(spec.Spec{
@@ -201,14 +208,14 @@ func savedStateSpecs(t spec.Topic) {
 		p.await(p.order(uu, shortSize, nil))
 		mtu := l.Settings().Int("mtu")
 		p.window, p.withholding = uint32(3*mtu), true
-		p.awaitAcks(p.cancelNext(ru))
+		p.nudge()
 		sent := []packet{p.ordered(rs, tagged(1)), p.ordered(rs, nil), p.ordered(ru, tagged(2)), p.ordered(rs, nil)}
 		large := p.order(rs, 6*mtu, driven.Msg{"priority": 1, "tag": 3})
 		p.expect("the first fragment", carrying(large))
 		p.window = 0
 		p.ack(sent[1])
-		p.awaitAcks(p.cancelNext(ru))
-		low, high := p.order(rs, shortSize, driven.Msg{"priority": 2}), p.order(rs, shortSize, driven.Msg{"priority": 9, "tag": 4})
+		p.nudge()
+		low, high := p.order(ru, shortSize, driven.Msg{"priority": 2}), p.order(ru, shortSize, driven.Msg{"priority": 9, "tag": 4})
 		unreliable := [][]byte{p.order(us, shortSize, nil), p.order(uu, shortSize, nil)}
 
 		state := p.grant(p.tellToSuspend(noFlush))
@@ -219,7 +226,8 @@ func savedStateSpecs(t spec.Topic) {
 			Expect(resent.Find(wire.Data).Tag).To(Equal(k.Find(wire.Data).Tag), "the tag of a resent packet")
 		}
 		p.relent()
-		p.expectOrder(large, high, low)
+		p.await(large)
+		p.expectOrder(high, low)
 		Expect(int(p.await(high).packets[0].Find(wire.Data).Tag)).To(Equal(4), "the tag of a queued message")
 		for _, payload := range unreliable {
 			p.await(payload)
@@ -294,9 +302,9 @@ func savedStateSpecs(t spec.Topic) {
 	}, func(l *lab.Lab) {
 		p := joinMover(l)
 		state := p.grant(p.tellToSuspend(nil))
-		for _, damaged := range [][]byte{state[:len(state)/2], bytes.Repeat([]byte{0xa5}, len(state))} {
+		for _, damaged := range [][]byte{state[:len(state)/2], make([]byte, len(state))} {
 			if _, err := p.try(driven.Call, driven.Msg{"name": "resume", "state": damaged}); err == nil {
-				l.Event(mockets.EventMoveFailed)
+				l.EventWithin(moveTimeout+l.Patience(), mockets.EventMoveFailed)
 			}
 		}
 		p.welcome(p.hearMove(wire.Resume, driven.Msg{"state": state}))

@@ -46,7 +46,7 @@ func rateSpecs(t spec.Topic) {
 
 	for _, controller := range []string{"window", "rate"} {
 		t.It(spec.Spec{
-			Name: "congestion-" + controller, Level: spec.Should, Source: doc("2.1, activateCongestionControl"), Needs: canTune, Takes: 9 * time.Second,
+			Name: "congestion-" + controller, Level: spec.Should, Source: ruling + ", for activateCongestionControl", Needs: canTune, Takes: 9 * time.Second,
 			Rule: fmt.Sprintf("With the %q congestion controller, a sender uses at least half of a slow link, and loses at most a third of its packets in the link's short queue.", controller),
 		}, func(l *lab.Lab) {
 			p := tunedQuietly(l, driven.Msg{"congestion": controller, "fast-retransmit": true, "min-rto": "1s"})

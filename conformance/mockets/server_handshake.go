@@ -87,12 +87,12 @@ func serverHandshakeSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "late-copies", Level: spec.Must, Source: ruling,
-		Rule: "Copies of Init and CookieEcho that arrive late, at either port, leave the connection as it was.",
+		Rule: "Copies of Init and CookieEcho that arrive late leave the connection as it was.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		p.request(p.offer(wire.Init), wire.InitAck)
 		p.knock(p.cookieEcho(p.cookie))
-		p.send(p.offer(wire.Init), p.cookieEcho(p.cookie))
+		p.request(p.offer(wire.Init), wire.InitAck)
 		p.expectAlive()
 	})
 

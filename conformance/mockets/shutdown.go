@@ -190,7 +190,7 @@ func closeSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "cancelled-first", Level: spec.Must, Source: ruling, Needs: needs(mockets.CanClose, mockets.CanSend, mockets.CanCancel), Takes: 2 * time.Second,
-		Rule: "Shutdown waits until cancelled numbers are acknowledged, since later messages wait behind them at the peer.",
+		Rule: "Shutdown waits until cancelled numbers are acknowledged, or lists them, since later messages wait behind them at the peer.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		p.withholding = true
@@ -198,8 +198,8 @@ func closeSpecs(t spec.Topic) {
 		p.ack(p.ordered(rs, nil))
 		p.cancel(rs, 7)
 		p.do(driven.Close, nil)
-		p.first(2, 2*time.Second+l.Patience(), "two Cancelled chunks", p.lists(gone))
-		p.expectNone("Shutdown while a cancelled number is unacknowledged", has(wire.Shutdown))
+		p.first(2, shutdownInterval+l.Patience(), "two Cancelled chunks", p.lists(gone))
+		p.expectNone("a Shutdown that leaves a cancelled number out", func(k packet) bool { return has(wire.Shutdown)(k) && !p.lists(gone)(k) })
 		p.relent()
 		p.expect("Shutdown", has(wire.Shutdown))
 	})
@@ -221,7 +221,7 @@ func closeSpecs(t spec.Topic) {
 		k := p.first(1, linger+l.Patience(), "Shutdown or Abort", has(wire.Shutdown, wire.Abort))[0]
 		l.Timing("the time until closing goes ahead", []time.Duration{k.Time - began}, linger-tick, linger+2*stall)
 		p.send(p.bare(wire.ShutdownAck))
-		p.expectEnd(0, "unsent")
+		p.expectEnd(0, "unsent", "closed")
 	})
 
 	t.It(spec.Spec{

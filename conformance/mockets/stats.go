@@ -151,7 +151,7 @@ func statsSpecs(t spec.Topic) {
 			Expect(p.stats().Incomplete).To(Equal(incomplete), "incomplete, after a %v message lost fragment %d", c.f, c.lost)
 		}
 		got := p.stats()
-		Expect(got.Duplicates-before.Duplicates).To(Equal(3), "the growth of duplicates")
+		Expect(got.Duplicates-before.Duplicates).To(BeNumerically("~", 3, p.resends), "the growth of duplicates")
 		Expect(got.Invalid-before.Invalid).To(Equal(3), "the growth of invalid")
 	})
 

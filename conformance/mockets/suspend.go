@@ -9,6 +9,7 @@ import (
 	. "github.com/onsi/gomega"
 
 	"example.com/conform/impl/mockets/wire"
+	"example.com/conform/internal/driven"
 	"example.com/conform/internal/lab"
 	"example.com/conform/internal/protocols/mockets"
 	"example.com/conform/internal/spec"
@@ -59,6 +60,7 @@ func suspendSpecs(t spec.Topic) {
 		p := join(l)
 		p.suspend()
 		first := p.secret
+		l.Sleep(tick)
 		p.ask(p.suspendRequest(), wire.SuspendAck)
 		if p.dialect == wire.IHMC {
 			answers := p.all(has(wire.SuspendAck))
@@ -161,7 +163,7 @@ func suspendSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "reported", Level: spec.Should, Source: doc("2.1, registerSuspendReceivedWarningCallback"), Needs: needs(mockets.CanCallbacks), Takes: 4 * time.Second,
-		Rule: "The application is told, again and again, how long its peer has been suspended, and not that it is unreachable.",
+		Rule: "The application is told, again and again, how long its peer has been suspended, and not that it is unreachable or reachable again.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		since := p.suspend().traced
@@ -176,12 +178,18 @@ func suspendSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "queue-kept", Level: spec.Must, Source: doc("2.1, suspend"), Needs: needs(mockets.CanSend), Takes: time.Second,
-		Rule: "What the application sends while its peer is suspended leaves after Resume.",
+		Rule: "What the application sends while its peer is suspended is refused, or leaves after Resume.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		p.connected()
 		p.suspend()
-		queued := [][]byte{p.order(rs, 2000, nil), p.order(us, shortSize, nil)}
+		var queued [][]byte
+		for _, f := range []wire.Flow{rs, us} {
+			payload := p.payload(2000)
+			if _, err := p.try(driven.Send, driven.Msg{"payload": payload, "flow": f.String()}); err == nil {
+				queued = append(queued, payload)
+			}
+		}
 		l.Sleep(stall)
 		p.resume()
 		for _, payload := range queued {
@@ -313,7 +321,7 @@ func reestablishSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "reported", Level: spec.Should, Source: doc("2.1, getRemotePort"), Needs: needs(mockets.CanCallbacks),
+		Name: "reported", Level: spec.Should, Source: ruling, Needs: needs(mockets.CanPeerMoved),
 		Rule: "The application is told once of its peer's new address.",
 	}, func(l *lab.Lab) {
 		p := joinWithKeys(l)

@@ -13,7 +13,7 @@ import (
 const openWindow = 262144
 
 // peer is the tester's end of one connection. Left alone it is a correct peer
-// that acknowledges at once, and sends nothing again.
+// that acknowledges at once, and sends again only what a spec waits for.
 type peer struct {
 	l       *lab.Lab
 	dialect wire.Dialect
@@ -23,7 +23,8 @@ type peer struct {
 	remote      netip.AddrPort
 	own, theirs wire.Offer
 	next        [wire.Flows]uint32
-	serial      int
+	// serial counts the payloads made, and resends the copies sent for want of an acknowledgement.
+	serial, resends int
 
 	// window goes into every header.
 	window uint32
@@ -203,8 +204,9 @@ func (p *peer) expectNone(what string, m match) {
 	}
 }
 
-// ask sends a packet and returns the first chunk of a type that follows it, in its packet.
+// ask repeats a request every second, and returns the first packet after it with a chunk of a type.
 func (p *peer) ask(request wire.Packet, answer wire.ChunkType) packet {
+	defer p.l.Every(time.Second, func() { p.send(request) }).Stop()
 	return p.expect(answer.String(), after(p.send(request), has(answer)))
 }
 

@@ -34,13 +34,43 @@ func sackOfText(k wire.Packet) string {
 	return fmt.Sprintf("a SAck of %v number %d", k.Flags.Flow(), k.Sequence)
 }
 
-// ackFor sends a packet once, and returns the first after it that acknowledges it.
-func (p *peer) ackFor(k wire.Packet) packet {
-	return p.expect(sackOfText(k), after(p.send(k), p.acks(k)))
+// urge sends a packet until a matching one follows it, and returns that. IHMC's library
+// overlooks what comes in the millisecond of its last SAck, which only ack/back-to-back holds against it.
+func (p *peer) urge(k wire.Packet, what string, m match) packet {
+	defer p.l.Every(quiet, func() { p.resend(k) }).Stop()
+	return p.expect(what, after(p.send(k), m))
 }
 
-// awaitAcks waits until the target has acknowledged the packets.
+func (p *peer) resend(k wire.Packet) {
+	if k.Find(wire.Data) != nil {
+		k = again(k)
+		p.resends++
+	}
+	p.send(k)
+}
+
+// ackFor sends a packet, and returns the first after it that acknowledges it.
+func (p *peer) ackFor(k wire.Packet) packet { return p.urge(k, sackOfText(k), p.acks(k)) }
+
+// skip cancels the flow's next message as if it had been lost, and returns it once that is acknowledged.
+func (p *peer) skip(f wire.Flow) wire.Packet {
+	lost := p.message(f)
+	p.urge(p.cancelled(f, only(lost.Sequence)), sackOfText(lost), p.acks(lost))
+	return lost
+}
+
+// nudge is a probe that has no echo.
+func (p *peer) nudge() { p.skip(ru) }
+
+// awaitAcks sends packets again until the target has acknowledged them.
 func (p *peer) awaitAcks(packets ...wire.Packet) {
+	defer p.l.Every(quiet, func() {
+		for _, k := range packets {
+			if !p.isAcked(k) {
+				p.resend(k)
+			}
+		}
+	}).Stop()
 	for _, k := range packets {
 		p.l.Await(sackOfText(k), func() bool { return p.isAcked(k) })
 	}
@@ -48,11 +78,9 @@ func (p *peer) awaitAcks(packets ...wire.Packet) {
 
 // insist sends a packet until it is acknowledged, and returns the acknowledgement.
 func (p *peer) insist(k wire.Packet) packet {
-	resend := p.l.Every(quiet, func() { p.send(again(k)) })
-	defer resend.Stop()
 	from := len(p.log)
 	p.send(k)
-	p.l.Await(sackOfText(k), func() bool { return p.isAcked(k) })
+	p.awaitAcks(k)
 	return p.log[from+max(0, slices.IndexFunc(p.log[from:], p.acks(k)))]
 }
 

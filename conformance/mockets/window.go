@@ -87,20 +87,35 @@ func windowSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "every-flow", Level: spec.Should, Source: library, Needs: needs(mockets.CanSend), Takes: time.Second,
-		Rule: "The window holds back packets of every flow, from the handshake on.",
+		Rule: "The window holds back packets of every flow.",
 	}, func(l *lab.Lab) {
-		p := open(l, func(p *peer) { p.window = 0 })
+		p := join(l)
+		p.shutWindow()
 		var all [][]byte
 		for _, f := range slices.Backward(messageFlows) {
 			all = append(all, p.order(f, shortSize, nil))
 		}
 		l.Sleep(quiet)
-		p.expectNone("data in a closed window", has(wire.Data))
+		for _, payload := range all {
+			p.expectNone("data in a closed window", carrying(payload))
+		}
 		p.window = 1<<32 - 1
 		p.send(p.heartbeat())
 		for _, payload := range all {
 			p.await(payload)
 		}
+	})
+
+	t.It(spec.Spec{
+		Name: "in-handshake", Level: spec.Should, Source: doc("3.1"), Needs: needs(mockets.CanSend), Takes: time.Second,
+		Rule: "The window in the headers of the handshake holds for the first data.",
+	}, func(l *lab.Lab) {
+		p := open(l, func(p *peer) { p.window = 0 })
+		payload := p.order(rs, shortSize, nil)
+		l.Sleep(quiet)
+		p.expectNone("data in a closed window", carrying(payload))
+		p.openWindow()
+		p.await(payload)
 	})
 
 	t.It(spec.Spec{

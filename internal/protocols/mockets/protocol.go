@@ -46,6 +46,7 @@ const (
 	CanRateLimit       = "rate-limit"       // set "rate_limit"
 	CanSettings        = "settings"         // set "settings"
 	CanCallbacks       = "callbacks"        // unreachable, reachable and peer-suspended
+	CanPeerMoved       = "peer-moved"       // the event of that name
 	CanStats           = "stats"            // call "stats"
 	CanResetCounters   = "reset-counters"   // call "reset-counters"
 	CanSuspend         = "suspend"          // call "suspend" and "resume"
@@ -60,7 +61,7 @@ func can(role protocol.Role) []string {
 	both := []string{
 		CanSend, CanEvents, CanClose, CanAbort, CanRetryTimeout, CanCancel, CanSetEcho, CanSetRead, CanHold,
 		CanCrossSequencing, CanLinger, CanRateLimit, CanCallbacks, CanStats, CanResetCounters, CanSuspend, CanReEstablish,
-		CanSettings,
+		CanSettings, CanPeerMoved,
 	}
 	if role == protocol.Client {
 		return append(both, CanConnect, CanTwoWay, CanKeys, CanReconnect)
