@@ -34,6 +34,8 @@ type Params struct {
 	// cancelled, replaced and counted.
 	Tag uint16
 	// Priority orders the messages that have not yet left: the highest goes first.
+	// A sequenced message never overtakes one of its own flow, nor with
+	// CrossSequencing one of the other sequenced flow.
 	Priority uint8
 	// EnqueueTimeout is how long a [Conn] waits for room in the outgoing buffer.
 	// A [Session] never waits.

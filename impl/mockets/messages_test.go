@@ -30,10 +30,33 @@ func TestEverySizeOnEveryFlow(t *testing.T) {
 func TestPriorityOrdersWhatWaitsButKeepsFragmentsTogether(t *testing.T) {
 	r := connected(t, Config{RateLimit: 100_000})
 	long := strings.Repeat("x", 5000)
-	r.send(r.client, Params{}, long, "low")
-	r.send(r.client, Params{Priority: 5}, "mid1", "mid2")
+	r.send(r.client, Params{}, long)
+	r.send(r.client, Params{Flow: ReliableUnsequenced}, "low")
+	r.send(r.client, Params{Flow: ReliableUnsequenced, Priority: 5}, "mid1", "mid2")
 	r.send(r.client, Params{Priority: 9}, "high")
 	r.expect(r.server, long+" high mid1 mid2 low")
+}
+
+func TestPriorityNeverReordersASequence(t *testing.T) {
+	for cross, want := range map[bool]string{false: "free u1 u2 r1 r2", true: "free r1 r2 u1 u2"} {
+		for _, suspend := range []bool{false, true} {
+			r := connected(t, Config{CrossSequencing: cross})
+			r.client.Hold(true)
+			r.send(r.client, Params{Tag: 1}, "cancelled")
+			r.client.Cancel(ReliableSequenced, 1)
+			r.send(r.client, Params{Flow: ReliableUnsequenced}, "last")
+			r.send(r.client, Params{Priority: 1}, "r1")
+			r.send(r.client, Params{Priority: 9}, "r2")
+			r.send(r.client, Params{Flow: UnreliableSequenced, Priority: 3}, "u1")
+			r.send(r.client, Params{Flow: UnreliableSequenced, Priority: 8}, "u2")
+			r.send(r.client, Params{Flow: ReliableUnsequenced, Priority: 4}, "free")
+			if suspend {
+				r.resume(r.client, r.suspend(r.client, 0))
+			}
+			r.client.Hold(false)
+			r.expect(r.server, want+" last")
+		}
+	}
 }
 
 func TestCancel(t *testing.T) {
@@ -62,7 +85,7 @@ func TestCancel(t *testing.T) {
 func TestReplaceKeepsTheHigherPriority(t *testing.T) {
 	r := connected(t, Config{MaxMessage: 10})
 	r.client.Hold(true)
-	r.send(r.client, Params{Priority: 3}, "other")
+	r.send(r.client, Params{Flow: ReliableUnsequenced, Priority: 3}, "other")
 	r.send(r.client, Params{Tag: 1, Priority: 5}, "old")
 	if err := r.client.Replace(0, Params{}, make([]byte, 11)); !errors.Is(err, ErrTooLarge) {
 		t.Error(err)

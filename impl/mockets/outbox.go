@@ -13,6 +13,7 @@ import (
 type outgoing struct {
 	Params
 	queued, tagged link[outgoing]
+	waitsIn        *priorityQueue // nil once it has begun to leave
 
 	rest []byte // what has not left
 	// first is the number of the first of the packets that have left.
@@ -31,6 +32,7 @@ type tagKey struct {
 
 type priorityQueue struct {
 	priority uint8
+	waiting  [messageFlows]int // how many have not begun to leave
 	list[outgoing]
 }
 
@@ -122,7 +124,7 @@ func (s *Session) enqueue(p Params, parts [][]byte) error {
 	}
 	m := &outgoing{Params: p, rest: slices.Concat(parts...)}
 	s.out.track(m)
-	s.out.queue(m)
+	s.out.queue(m, s.cfg.CrossSequencing)
 	s.stats.Messages.Sent[p.Flow]++
 	s.stats.tag(p.Tag).Sent[p.Flow]++
 	return nil
@@ -138,14 +140,31 @@ func (o *outbox) track(m *outgoing) {
 	tagged.push(&m.tagged, m)
 }
 
-func (o *outbox) queue(m *outgoing) {
-	i, found := slices.BinarySearchFunc(o.queues, m.Priority, func(q *priorityQueue, p uint8) int {
+// rank is a message's priority, lowered so that it overtakes none that it is sequenced with.
+func (o *outbox) rank(m *outgoing, cross bool) uint8 {
+	for _, q := range slices.Backward(o.queues) {
+		if !m.Flow.Sequenced() || q.priority >= m.Priority {
+			break
+		}
+		if q.waiting[m.Flow] > 0 || cross && q.waiting[ReliableSequenced]+q.waiting[UnreliableSequenced] > 0 {
+			return q.priority
+		}
+	}
+	return m.Priority
+}
+
+func (o *outbox) queue(m *outgoing, cross bool) {
+	rank := o.rank(m, cross)
+	i, found := slices.BinarySearchFunc(o.queues, rank, func(q *priorityQueue, p uint8) int {
 		return int(p) - int(q.priority)
 	})
 	if !found {
-		o.queues = slices.Insert(o.queues, i, &priorityQueue{priority: m.Priority})
+		o.queues = slices.Insert(o.queues, i, &priorityQueue{priority: rank})
 	}
-	o.queues[i].push(&m.queued, m)
+	if o.queues[i].push(&m.queued, m); m.packets == 0 {
+		m.waitsIn = o.queues[i]
+		m.waitsIn.waiting[m.Flow]++
+	}
 	o.count++
 	o.cost += cost(len(m.rest))
 }
@@ -165,6 +184,7 @@ func (o *outbox) peek() *outgoing {
 
 // cut takes the next n bytes of the message that peek returned.
 func (o *outbox) cut(m *outgoing, n int) []byte {
+	m.stopWaiting()
 	data := m.rest[:n]
 	m.rest, o.cost, o.current = m.rest[n:], o.cost-n, m
 	if m.packets++; len(m.rest) == 0 {
@@ -173,7 +193,15 @@ func (o *outbox) cut(m *outgoing, n int) []byte {
 	return data
 }
 
+func (m *outgoing) stopWaiting() {
+	if m.waitsIn != nil {
+		m.waitsIn.waiting[m.Flow]--
+		m.waitsIn = nil
+	}
+}
+
 func (o *outbox) dequeue(m *outgoing) {
+	m.stopWaiting()
 	m.queued.unlink()
 	o.count--
 	o.cost -= cost(len(m.rest))

@@ -121,7 +121,7 @@ func (s *Session) loadMessage(saved savedMessage) error {
 	s.out.track(m)
 	if saved.Queued {
 		m.rest = saved.Rest
-		if s.out.queue(m); m.packets > 0 {
+		if s.out.queue(m, s.cfg.CrossSequencing); m.packets > 0 {
 			if s.out.current != nil || m.first+uint32(m.packets) != numbers.next {
 				return errors.New("its fragments are not the last that left")
 			}
