@@ -66,6 +66,13 @@ func clientMalformed(s *spec.Suite) {
 		}
 	})
 
+	topic.It(spec.Spec{
+		Name: "response-as-data", Level: spec.Must, Source: source,
+		Rule: "A data package that holds the JSON of a handshake response is not acknowledged.",
+	}, func(l *lab.Lab) {
+		open(l).greeted().expectNoSession(data([]byte(`{"code":200,"sys":{"heartbeat":5}}`)...))
+	})
+
 	for _, c := range spoilers {
 		topic.It(spec.Spec{
 			Name: c.name, Level: spec.Must, Needs: c.needs, Source: source,

@@ -2,6 +2,7 @@ package pomelo
 
 import (
 	"bytes"
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -40,7 +41,7 @@ func sharedFaults() []spectest.Fault {
 			"server/messages/request", "server/messages/notify", "client/messages/push", "server/property/exactly-once"),
 		fault("garbles four-byte UTF-8", outgoing(decodes, replace("😂", "\xef\x98\x82")), inBothRoles("payload/utf8")...),
 		fault("flags plain payloads as zlib", outgoing(decodes, edit(func(m *wire.Message) { m.Flags |= wire.FlagZlib })), inBothRoles("payload/json")...),
-		fault("does not inflate", incoming(flagged(wire.FlagZlib), edit(func(m *wire.Message) { m.Flags = 0 })), inBothRoles("payload/zlib")...),
+		fault("does not inflate", incoming(flagged(wire.FlagZlib), edit(func(m *wire.Message) { m.Flags = 0 })), inBothRoles("payload/zlib", "limits/inflated")...),
 		fault("loses the last protobuf field", outgoing(func(p packet) bool { return decodes(p) && p.message.Payload[0] != '{' },
 			edit(func(m *wire.Message) { m.Payload = m.Payload[:len(m.Payload)-1] })), inBothRoles("payload/protobuf")...),
 		fault("reads route codes little-endian", incoming(flagged(wire.FlagRouteCode), edit(swapCode)), "server/routes/coded-notify", "client/routes/coded"),
@@ -133,6 +134,7 @@ func serverFaults() []spectest.Fault {
 	return append([]spectest.Fault{
 		fault("writes the code as a string", outgoing(is(wire.Handshake), replace(`:200`, `:"200"`)), "server/handshake/accepted"),
 		fault("gives two routes one code", outgoing(is(wire.Handshake), replace(`:3,`, `:258,`)), "server/handshake/sys-fields"),
+		fault("sends protos without __tags", outgoing(is(wire.Handshake), replace(`"__tags"`, `"tags"`)), "server/handshake/protos-tags"),
 		fault("compresses the handshake", outgoing(is(wire.Handshake), func(p packet, via spectest.Packet) {
 			via.Pass(pack(p.kind, wire.Deflate(nil, p.body)...))
 		}), "server/handshake/uncompressed"),
@@ -208,6 +210,28 @@ func robustnessFaults() []spectest.Fault {
 			n := 0
 			p.Out = only(func(got packet) bool { n += len(got.body); return n > 1<<20 && len(got.body) > 1000 }, drop)
 		}, "server/flow/reader-resumes"),
+		fault("has room for 32", func(p *spectest.Peer) {
+			n := 0
+			p.In = only(is(wire.Handshake), func(got packet, via spectest.Packet) {
+				if n++; n <= 32 {
+					via.Pass(got.bytes())
+				}
+			})
+		}, "server/limits/clients"),
+		fault("has 16 threads, of which an idle connection takes one", func(p *spectest.Peer) {
+			var first uint16 // a hook never sees an idle connection, but the tester's ports count them
+			hangsOn(func(via spectest.Packet) bool {
+				first = cmp.Or(first, via.Remote.Port())
+				return via.Remote.Port()-first > 16
+			})(p)
+		}, "server/limits/idle-connections"),
+		fault("blocks until a package is whole", hangsOn(func(via spectest.Packet) bool { return len(via.Data) == 20 }), "server/limits/unfinished-packages"),
+		fault("blocks in a push", func(p *spectest.Peer) {
+			written := 0
+			p.Out = func(via spectest.Packet) { written += len(via.Data); via.Pass(via.Data) }
+			hangsOn(func(spectest.Packet) bool { return written > 512<<10 })(p)
+		}, "server/limits/unread-pushes", "server/limits/unread-pushes-in-all"),
+		{Name: "waits for a reader for ever", Set: []string{"stall-timeout=1h"}, Breaks: []string{"server/limits/stalled-reader"}},
 		fault("goes mute", neverCloses, named("not-left-mute")...),
 		fault("crashes at a reset", func(p *spectest.Peer) { p.Closed = func(netip.AddrPort, func()) { p.Crash() } }, named("vanishing-client")...),
 		overWS(fault("crashes at bad WebSocket", all(crashesAtClose, func(p *spectest.Peer) { p.Raw = true }), named("bad-upgrade", "bad-frame")...)),
@@ -256,6 +280,8 @@ func clientFaults() []spectest.Fault {
 		fault("does not read the response", accepts,
 			"client/handshake/refused-500", "client/handshake/refused-501", "client/handshake/user-data",
 			"client/malformed/handshake-not-json", "client/malformed/handshake-empty", "client/malformed/handshake-without-code"),
+		fault("takes the first package for the response", incoming(is(wire.Data), func(p packet, via spectest.Packet) { via.Pass(pack(wire.Handshake, p.body...)) }),
+			"client/malformed/response-as-data"),
 		fault("forgets flag 0x10", outgoing(decodes, edit(func(m *wire.Message) { m.Flags = 0 })), "client/payload/zlib-sent"),
 		fault("checks no required field", incoming(handshake, replace(`"required"`, `"optional"`)), "client/payload/protobuf-misfit"),
 		fault("crashes where it should close", func(p *spectest.Peer) { p.Closing = func(netip.AddrPort, func()) { p.Crash() } },

@@ -23,6 +23,22 @@ func (t *tester) clog(n, total int) (requests []wire.Message) {
 	return requests
 }
 
+// catchUp reads again and expects each response. It reports false if the server has closed the connection instead.
+func (t *tester) catchUp(requests []wire.Message) bool {
+	t.conn.SetReading(true)
+	for i, m := range requests {
+		p, ok := t.poll(t.patience(), answers(m.ID))
+		if !ok && t.ended() && t.in.err == nil {
+			return false
+		}
+		if !ok {
+			t.missed(t.patience(), fmt.Sprintf("response %d of %d", i+1, len(requests)))
+		}
+		expectPayload(t.l, "a response", t.payloadOf(p.message), m.Payload)
+	}
+	return true
+}
+
 func serverFlow(s *spec.Suite) {
 	topic := s.Describe(protocol.Server, "flow")
 
@@ -49,18 +65,9 @@ func serverFlow(s *spec.Suite) {
 		const size = 60_000
 		t := served(l)
 		for range 2 {
-			requests := t.clog(32, 32*size)
-			t.conn.SetReading(true)
-			for i, m := range requests {
-				p, ok := t.poll(t.patience(), answers(m.ID))
-				if !ok && t.ended() && t.in.err == nil {
-					served(l) // a crash is no limit
-					return
-				}
-				if !ok {
-					t.missed(t.patience(), fmt.Sprintf("response %d of %d", i+1, len(requests)))
-				}
-				expectPayload(l, "a response", t.payloadOf(p.message), m.Payload)
+			if !t.catchUp(t.clog(32, 32*size)) {
+				served(l) // a crash is no limit
+				return
 			}
 		}
 	})

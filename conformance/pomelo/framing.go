@@ -101,7 +101,7 @@ func framing(s *spec.Suite) {
 	})
 
 	topic.It(spec.Spec{
-		Name: "long-body", Level: spec.Must, Needs: echo, Source: docPackage, Takes: time.Second,
+		Name: "long-body", Level: spec.Must, Needs: echo, Source: docPackage, Takes: time.Second, AlsoWith: []string{"max-body=70000"},
 		Rule: "A body far beyond 16 bits of length is served whole, unless it passes the target's limit and the connection is closed.",
 	}, func(l *lab.Lab) {
 		const room = 64 // for an echo that is longer than its stimulus

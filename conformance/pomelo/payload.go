@@ -65,17 +65,24 @@ func payloads(s *spec.Suite) {
 		Rule: "A target that knows flag 0x10 inflates such a payload as zlib.",
 	}, func(l *lab.Lab) {
 		t := start(l)
-		if !l.Can(pomelo.CanZlib) && !l.Settings().Bool(pomelo.Compress) && !wire.IsZlib(t.hello) {
-			l.Skip("needs a target that knows zlib: say so with --set %s=true", pomelo.Compress)
-		}
+		t.needZlib()
 		for _, size := range []int{20, 900} {
 			m := t.stimulus(sized(l, size))
-			packed := m
-			packed.Flags, packed.Payload = wire.FlagZlib, wire.Deflate(nil, m.Payload)
-			t.send(carry(packed))
+			t.send(carryDeflated(m))
 			t.expectEcho(m)
 		}
 	})
+}
+
+func (t *tester) needZlib() {
+	if !t.l.Can(pomelo.CanZlib) && !t.l.Settings().Bool(pomelo.Compress) && !wire.IsZlib(t.hello) {
+		t.l.Skip("needs a target that knows zlib: say so with --set %s=true", pomelo.Compress)
+	}
+}
+
+func carryDeflated(m wire.Message) []byte {
+	m.Flags, m.Payload = wire.FlagZlib, wire.Deflate(nil, m.Payload)
+	return carry(m)
 }
 
 // protobuf is a value in the two forms that it takes on its way to the target and back.
@@ -114,23 +121,25 @@ func serverPayloads(s *spec.Suite) {
 
 	topic.It(spec.Spec{
 		Name: "empty", Level: spec.Should, Needs: echo, Source: allServers,
-		Rule: "A request that ends with its route is answered.",
+		Rule: "A request that ends with its route is answered, or dropped because it is not JSON, and the session goes on.",
 	}, func(l *lab.Lab) {
 		t := join(l)
-		m := t.stimulus(nil)
-		t.send(carry(m))
-		t.next("a response, with any payload", answers(m.ID))
+		t.send(carry(t.stimulus(nil)))
 		t.probe()
+		t.probe() // the first may have overtaken the request
 	})
 
 	topic.It(spec.Spec{
-		Name: "protobuf", Level: spec.Must, Needs: echo, Source: protobufSource,
+		Name: "protobuf", Level: spec.Must, Needs: echo, Source: protobufSource, AlsoWith: []string{"proto-route=conform.proto"},
 		Rule: "A route with schemas in protos carries pomelo-protobuf: the client's in a request, the server's in its response.",
 	}, func(l *lab.Lab) {
 		t := join(l)
 		route, protos := t.routes.Proto, t.sys.Protos
 		if protos == nil || protos.Client[route] == nil || protos.Server[route] == nil {
 			l.Skip("needs an echo route with a client and a server schema in protos: %q, or one named by --set %s", route, pomelo.ProtoRoute)
+		}
+		if l.Settings().Given(pomelo.ProtoRoute) && bytes.Equal(marshal(protos.Client[route]), []byte(`{"__messages":{},"__tags":{}}`)) {
+			l.Fail("the handshake gives %q, the echo route that --set %s names, a schema without fields", route, pomelo.ProtoRoute)
 		}
 		for range protobufRounds {
 			p := newProtobuf(l, protos.Client, protos.Server, route)

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
+	"strconv"
 	"strings"
 
 	. "github.com/onsi/gomega"
@@ -43,6 +46,19 @@ func serverHandshake(s *spec.Suite) {
 			l.Fail("a client cannot use the response's sys: %v", err)
 		}
 		Expect(r.Sys.Heartbeat).To(BeNumerically(">=", 0), "the heartbeat interval is negative")
+	})
+
+	topic.It(spec.Spec{
+		Name: "protos-tags", Level: spec.Must, Source: "pomelo-protobuf",
+		Rule: "In the server's schemas of protos, __tags gives the name of each field by its tag, which is how a client finds it.",
+	}, func(l *lab.Lab) {
+		var r struct {
+			Sys struct{ Protos struct{ Server object } }
+		}
+		if _ = json.Unmarshal(join(l).helloJSON(), &r); len(r.Sys.Protos.Server) == 0 {
+			l.Skip("needs a server that sends protos")
+		}
+		expectTags(l, r.Sys.Protos.Server)
 	})
 
 	topic.It(spec.Spec{
@@ -112,6 +128,22 @@ func serverHandshake(s *spec.Suite) {
 		t.acknowledge()
 		t.probeIfEcho()
 	})
+}
+
+// expectTags checks the __tags of the schemas, and of those inside them.
+func expectTags(l *lab.Lab, schemas object) {
+	for _, name := range slices.Sorted(maps.Keys(schemas)) {
+		schema, _ := schemas[name].(object)
+		tags, _ := schema["__tags"].(object)
+		for _, key := range slices.Sorted(maps.Keys(schema)) {
+			field, _ := schema[key].(object)
+			if key == "__messages" {
+				expectTags(l, field)
+			} else if tag, ok := field["tag"].(float64); ok && tags[strconv.FormatFloat(tag, 'f', -1, 64)] != key {
+				l.Mismatch(fmt.Sprintf("__tags of %.80q does not lead to a field", name), fmt.Sprintf("%v: %.80q", tag, key), brief(marshal(tags)))
+			}
+		}
+	}
 }
 
 func refuse(l *lab.Lab, code int) {

@@ -61,13 +61,18 @@ func connect(l *lab.Lab) *tester {
 func dial(l *lab.Lab) *tester {
 	t := connect(l)
 	if t.in.frames != nil {
-		key := wsframe.Key(l.Bytes(len(wsframe.Key{})))
-		t.write(wsframe.Request(fmt.Sprint("localhost:", l.Server().Port()), l.Settings().Text(pomelo.Path), key))
+		key := t.askUpgrade()
 		if err := wsframe.CheckAnswer(t.nextUnit("the answer to the WebSocket upgrade", wsframe.Head).data, key); err != nil {
 			l.Fail("%v (--set %s names the path)", err, pomelo.Path)
 		}
 	}
 	return t
+}
+
+func (t *tester) askUpgrade() wsframe.Key {
+	key := wsframe.Key(t.l.Bytes(len(wsframe.Key{})))
+	t.write(wsframe.Request(fmt.Sprint("localhost:", t.l.Server().Port()), t.l.Settings().Text(pomelo.Path), key))
+	return key
 }
 
 // greeting returns a handshake request, with more keys in its sys.

@@ -19,6 +19,7 @@ const (
 	rfc6455      = "RFC 6455"
 	allServers   = "nano, pitaya, pomelo and pinus"
 	jsServers    = "pomelo and pinus"
+	statedLimit  = "ruling: a limit costs only the client that passes it"
 	isolation    = "ruling: one client's input must not harm another"
 )
 
@@ -32,6 +33,7 @@ var (
 func Suite() *spec.Suite {
 	s := withoutFlow()
 	serverFlow(s)
+	serverBacklogs(s)
 	return s
 }
 
@@ -44,7 +46,7 @@ func withoutFlow() *spec.Suite {
 	for _, add := range []func(*spec.Suite){
 		serverHandshake, serverOrder, serverIDs, serverMessages, serverPayloads, serverHeartbeats, serverClosing, serverMalformed,
 		clientHandshake, clientIDs, clientMessages, clientPayloads, clientHeartbeats, clientClosing, clientMalformed,
-		framing, payloads, webSocket, properties,
+		framing, payloads, limits, webSocket, properties,
 	} {
 		add(s)
 	}

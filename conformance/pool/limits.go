@@ -19,8 +19,8 @@ const maxPools = pool.SetMaxPools
 // server is only held to a limit that --set states.
 func reach(l *lab.Lab, key string, usual int) (n int, full bool) {
 	const most = 2000
-	limit := l.Settings().Int(key)
-	if l.Settings().Given(key) && limit <= most {
+	limit, held := l.Settings().Stated(key, most)
+	if held {
 		return limit, true
 	}
 	return min(usual, limit), false

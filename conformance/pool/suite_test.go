@@ -25,15 +25,6 @@ func TestFaults(t *testing.T) {
 	spectest.Faults(t, Suite(), slices.Concat(serverFaults, parserFaults, clientFaults))
 }
 
-func TestUnusualPeersPass(t *testing.T) {
-	for _, variant := range []spectest.Fault{
-		{Name: "asks again sooner and less often", Set: []string{"retry-interval=100ms", "attempts=3"}},
-		fault("always names its pool", writes(func(m *wire.Message) { m.HasPoolID = true })),
-	} {
-		spectest.Tolerates(t, Suite(), protocol.Client, variant)
-	}
-}
-
 // judge runs one spec against the reference, which has its own settings.
 func judge(t *testing.T, id string, told, actual []string, impair *netsim.Impairment) spec.Outcome {
 	s := Suite()

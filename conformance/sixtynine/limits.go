@@ -15,15 +15,9 @@ import (
 // smallBuffers lets a short spec reach the reference's limits on memory.
 var smallBuffers = []string{"max-frame=40000", "max-queued=65536", "max-memory=100000"}
 
-// stated returns a limit, and whether to hold the target to it: --set gives it, and it is within reach.
-func stated(l *lab.Lab, key string, most int) (int, bool) {
-	limit := l.Settings().Int(key)
-	return limit, l.Settings().Given(key) && limit <= most
-}
-
 // frameLimit returns the size of the largest frame to try, and whether it is the target's limit.
 func frameLimit(l *lab.Lab) (int, bool) {
-	if size, ok := stated(l, sixtynine.SetMaxFrame, longestFrame); ok {
+	if size, ok := l.Settings().Stated(sixtynine.SetMaxFrame, longestFrame); ok {
 		return size, true
 	}
 	return 2048, false
@@ -55,7 +49,7 @@ func describeLimits(s *spec.Suite) {
 		Name: "clients", Level: spec.Should, Source: source, Fresh: true, AlsoWith: []string{"max-clients=60"},
 		Rule: "A relay serves 50 clients at once; given max-clients, it serves that many, and refuses one more until one leaves.",
 	}, func(l *lab.Lab) {
-		n, full := stated(l, sixtynine.SetMaxClients, 500)
+		n, full := l.Settings().Stated(sixtynine.SetMaxClients, 500)
 		if !full {
 			n = min(n, 50)
 		}
@@ -79,7 +73,7 @@ func describeLimits(s *spec.Suite) {
 		Name: "idle-connections", Level: spec.Should, Source: source, Disruptive: true, AlsoWith: []string{"max-pending=16"},
 		Rule: "Dozens of connections that never send INIT do not keep a client out; given max-pending, no more of them are kept.",
 	}, func(l *lab.Lab) {
-		limit, held := stated(l, sixtynine.SetMaxPending, 500)
+		limit, held := l.Settings().Stated(sixtynine.SetMaxPending, 500)
 		count := 36
 		if held {
 			count += limit
@@ -171,7 +165,7 @@ func largestFrame(l *lab.Lab) {
 
 func unfinishedFrames(l *lab.Lab) {
 	const hoard = 30_000
-	budget, held := stated(l, sixtynine.SetMaxMemory, 8<<20)
+	budget, held := l.Settings().Stated(sixtynine.SetMaxMemory, 8<<20)
 	held = held && l.Settings().Int(sixtynine.SetMaxFrame) > hoard
 	count := 4
 	if held {

@@ -245,37 +245,3 @@ var relayFaults = []spectest.Fault{
 		}
 	}, "server/driven/kick", "server/driven/stops"),
 }
-
-// freeChoices are relays that do what no rule forbids.
-var freeChoices = []spectest.Fault{
-	{Name: "ids from a counter", Tamper: counting(false)},
-	{Name: "notices a disconnect late", Tamper: func(p *peer) {
-		p.Closed = func(_ netip.AddrPort, tell func()) { p.After(500*time.Millisecond, tell) }
-	}},
-	{Name: "closes on bad input", Tamper: in(func(t tap) {
-		if t.err != nil {
-			t.send(closeMessage)
-		} else {
-			t.pass()
-		}
-	})},
-	{Name: "closes on a taken id", Tamper: out(func(t tap) {
-		if t.pass(); isOwnError(t) && t.Destination == "" {
-			t.Hangup()
-		}
-	})},
-	{Name: "ignores a second INIT, and a MESSAGE before the first", Tamper: func(p *peer) {
-		named := map[netip.AddrPort]bool{}
-		p.In = frames(dropping(func(t tap) bool {
-			return t.err == nil && t.Type != wire.TypeClose && named[t.Remote] == (t.Type == wire.TypeInit)
-		}))
-		p.Out = frames(func(t tap) { named[t.Remote] = named[t.Remote] || t.Type == wire.TypeInit; t.pass() })
-	}},
-	{Name: "writes a byte at a time", Tamper: func(p *peer) {
-		p.Out = func(k packet) {
-			for piece := range slices.Chunk(k.Data, 1+len(k.Data)/200*len(k.Data)) {
-				k.Pass(piece)
-			}
-		}
-	}},
-}

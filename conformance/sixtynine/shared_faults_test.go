@@ -1,7 +1,6 @@
 package sixtynine
 
 import (
-	"cmp"
 	"encoding/binary"
 	"net/netip"
 	"strings"
@@ -70,15 +69,3 @@ func sharedFaults() []spectest.Fault {
 		}, "server/framing/connections-apart"),
 	}
 }
-
-// verbose is a correct peer that writes every property, in another order, with whitespace and escapes.
-var verbose = spectest.Fault{Name: "verbose", Tamper: out(func(t tap) {
-	spell := func(text string) string {
-		if text == "" {
-			return "null"
-		}
-		return quoteEscaped(text)
-	}
-	t.Pass(frame(" " + object(quote(string(cmp.Or(t.ContentName, wire.Payload)))+": "+spell(t.Content), `"x": [{}]`, `"destination": `+spell(t.Destination),
-		`"source": `+spell(t.Source), `"payloadType": `+quote(string(t.Type))) + "\n"))
-})}

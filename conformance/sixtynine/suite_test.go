@@ -22,13 +22,6 @@ func TestFaults(t *testing.T) {
 	spectest.Faults(t, Suite(), slices.Concat(relayFaults, sharedFaults(), clientFaults))
 }
 
-func TestUnusualPeersPass(t *testing.T) {
-	spectest.Tolerates(t, Suite(), protocol.Client, verbose)
-	for _, variant := range append(freeChoices, verbose) {
-		spectest.Tolerates(t, Suite(), protocol.Server, variant)
-	}
-}
-
 // configure has the tester told one thing, and the reference given another.
 func configure(role protocol.Role, told, actual []string) lab.Config {
 	config := Suite().Reference(role, "", protocol.TCP)

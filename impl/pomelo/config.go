@@ -23,10 +23,12 @@ import (
 const (
 	DefaultHeartbeat        = 3 * time.Second
 	DefaultHandshakeTimeout = 10 * time.Second
+	DefaultStallTimeout     = 30 * time.Second
 	DefaultMaxInflated      = 16 << 20
 	DefaultMaxQueued        = 32 << 20
-	DefaultMaxBuffered      = 64 << 20
+	DefaultMaxMemory        = 64 << 20
 	DefaultMaxClients       = 10_000
+	DefaultMaxPending       = 1024
 )
 
 // Config configures a client or a server. The zero value works.
@@ -48,14 +50,18 @@ type Config struct {
 	MaxInflated int
 	// MaxQueued bounds the bytes that wait for a peer that does not read.
 	MaxQueued int
+	// StallTimeout is how long a backlog of them may go without shrinking.
+	StallTimeout time.Duration
 
 	// Heartbeat is the interval that a server announces. Negative means none.
 	Heartbeat time.Duration
 	// MaxClients is how many clients a server takes. More get code 500.
 	MaxClients int
-	// MaxBuffered bounds the unfinished packages and unsent bytes of all of a
+	// MaxPending bounds a server's connections before their ack. The oldest makes way for a new one.
+	MaxPending int
+	// MaxMemory bounds the unfinished packages and unsent bytes of all of a
 	// server's connections together. Past it the one that holds most is closed.
-	MaxBuffered int
+	MaxMemory int
 	// Dict is a server's route dictionary.
 	Dict wire.Dict
 	// Protos are a server's pomelo-protobuf schemas.
@@ -85,8 +91,10 @@ func (c Config) withDefaults() Config {
 	c.HandshakeTimeout = cmp.Or(max(c.HandshakeTimeout, 0), DefaultHandshakeTimeout)
 	c.MaxInflated = cmp.Or(max(c.MaxInflated, 0), DefaultMaxInflated)
 	c.MaxQueued = cmp.Or(max(c.MaxQueued, 0), DefaultMaxQueued)
-	c.MaxBuffered = cmp.Or(max(c.MaxBuffered, 0), DefaultMaxBuffered)
+	c.MaxMemory = cmp.Or(max(c.MaxMemory, 0), DefaultMaxMemory)
 	c.MaxClients = cmp.Or(max(c.MaxClients, 0), DefaultMaxClients)
+	c.MaxPending = cmp.Or(max(c.MaxPending, 0), DefaultMaxPending)
+	c.StallTimeout = cmp.Or(max(c.StallTimeout, 0), DefaultStallTimeout)
 	c.MaxBody = cmp.Or(max(c.MaxBody, 0), wire.MaxBody)
 	c.Version, c.Type = cmp.Or(c.Version, "1.1.1"), cmp.Or(c.Type, "go")
 	if c.User == nil {

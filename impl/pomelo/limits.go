@@ -5,21 +5,16 @@ import (
 	"slices"
 )
 
-// What a server spends on clients that it does not know yet.
-const (
-	// maxHalfOpen is how many connections may be before their ack.
-	maxHalfOpen = 1024
-	// maxHello is the longest package body that such a connection may send.
-	maxHello = 64 << 10
-)
+// maxHello is the longest package body that a client may send before its ack.
+const maxHello = 64 << 10
 
 // admit adds a new connection. If too many are half open the oldest makes way,
 // so that idle connections cannot keep a real client out.
 func (s *ServerCore) admit(p *Peer) {
 	p.link.in.Limit = min(s.config.MaxBody, maxHello)
 	s.peers[p.id] = p
-	if s.halfOpen = append(s.halfOpen, p); len(s.halfOpen) > maxHalfOpen {
-		s.halfOpen[0].link.abort(fmt.Errorf("%w: more than %d handshakes are under way", ErrOverloaded, maxHalfOpen))
+	if s.halfOpen = append(s.halfOpen, p); len(s.halfOpen) > s.config.MaxPending {
+		s.halfOpen[0].link.abort(fmt.Errorf("%w: more than %d handshakes are under way", ErrOverloaded, s.config.MaxPending))
 	}
 }
 
@@ -52,11 +47,11 @@ func (p *Peer) recount() {
 	p.charged = now
 }
 
-// charge counts what the peer holds against MaxBuffered. Charges go stale as
+// charge counts what the peer holds against MaxMemory. Charges go stale as
 // the network takes bytes, so all are counted again before anyone is dropped.
 func (p *Peer) charge() {
 	s := p.server
-	if p.recount(); s.holding <= s.config.MaxBuffered {
+	if p.recount(); s.holding <= s.config.MaxMemory {
 		return
 	}
 	largest := p
@@ -65,7 +60,7 @@ func (p *Peer) charge() {
 			largest = other
 		}
 	}
-	if s.holding > s.config.MaxBuffered {
-		largest.link.abort(fmt.Errorf("%w: its connections hold more than %d bytes", ErrOverloaded, s.config.MaxBuffered))
+	if s.holding > s.config.MaxMemory {
+		largest.link.abort(fmt.Errorf("%w: its connections hold more than %d bytes", ErrOverloaded, s.config.MaxMemory))
 	}
 }

@@ -96,7 +96,7 @@ func TestOnlyTheOffenderIsDropped(t *testing.T) {
 		"long handshake": {Config{}, []byte("\x01\x01\x00\x01"), wire.ErrTooLarge},
 		"long body":      {Config{MaxBody: 1000}, []byte(handshake + "\x04\x00\x03\xe9"), wire.ErrTooLarge},
 		"zlib bomb":      {Config{MaxInflated: 1000}, append([]byte(handshake), request(wire.FlagZlib, wire.Deflate(nil, make([]byte, 1001)))...), wire.ErrTooLarge},
-		"hoarder":        {Config{MaxBuffered: 1000}, append([]byte(handshake+"\x04\xff\xff\xff"), make([]byte, 1000)...), ErrOverloaded},
+		"hoarder":        {Config{MaxMemory: 1000}, append([]byte(handshake+"\x04\xff\xff\xff"), make([]byte, 1000)...), ErrOverloaded},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, c.config)
@@ -116,7 +116,7 @@ func TestDeclaredLengthCostsNothing(t *testing.T) {
 
 func TestOldestHalfOpenConnectionMakesWay(t *testing.T) {
 	r := newRig(t, Config{})
-	for range maxHalfOpen + 1 {
+	for range DefaultMaxPending + 1 {
 		r.send()
 	}
 	r.dropped(ErrOverloaded)
@@ -140,11 +140,11 @@ func TestSlowReaderIsBoundedThenDropped(t *testing.T) {
 	for range 200 {
 		stream.Write(request(0, make([]byte, size)))
 	}
-	r.net.Run(stallTimeout / 2)
+	r.net.Run(DefaultStallTimeout / 2)
 	if held := r.server.Peers()[1].link.holding(); held < highWater || held > 2*highWater {
 		t.Errorf("the server holds %d bytes, want about %d", held, highWater)
 	}
-	r.net.Run(2 * stallTimeout)
+	r.net.Run(2 * DefaultStallTimeout)
 	r.dropped(ErrSlowReader)
 }
 

@@ -12,8 +12,6 @@ import (
 const (
 	// highWater is the backlog at which a sender should wait for Drained.
 	highWater = 1 << 20
-	// stallTimeout is how long such a backlog may go without shrinking.
-	stallTimeout = 30 * time.Second
 	// minInterval keeps a server from making its clients spin.
 	minInterval = 10 * time.Millisecond
 	// keptBuffer is the largest encoding buffer that a link holds on to.
@@ -216,12 +214,12 @@ func (l *link) congested() bool {
 
 func (l *link) watchBacklog() {
 	l.backlog = l.stream.Buffered()
-	l.stall.Reset(stallTimeout)
+	l.stall.Reset(l.config.StallTimeout)
 }
 
 func (l *link) stalled() {
 	if l.stream.Buffered() >= l.backlog && l.congested() {
-		l.abort(fmt.Errorf("%w: nothing was taken for %v", ErrSlowReader, stallTimeout))
+		l.abort(fmt.Errorf("%w: nothing was taken for %v", ErrSlowReader, l.config.StallTimeout))
 	} else {
 		l.watchBacklog()
 	}

@@ -101,6 +101,12 @@ func within[T int | float64 | time.Duration](d Setting, v T, err error, want str
 // Given reports whether the key was set rather than left at its default.
 func (s Settings) Given(key string) bool { return s.given[key] }
 
+// Stated returns a limit, and whether to hold the target to it: it is given, and no more than a spec can reach.
+func (s Settings) Stated(key string, most int) (limit int, held bool) {
+	limit = s.Int(key)
+	return limit, s.Given(key) && limit <= most
+}
+
 // Duration returns a setting whose default is a time.Duration.
 func (s Settings) Duration(key string) time.Duration { return get[time.Duration](s, key) }
 

@@ -92,13 +92,24 @@ func Faults(t *testing.T, suite *spec.Suite, faults []Fault) {
 // unusual but correct. Of the variant, Breaks is not used.
 func Tolerates(t *testing.T, suite *spec.Suite, role protocol.Role, variant Fault) {
 	t.Helper()
+	endsIn(t, suite, role, variant, report.Pass, report.Skip)
+}
+
+// AtMostWarns checks that a peer that departs from a SHOULD fails no spec of its role.
+func AtMostWarns(t *testing.T, suite *spec.Suite, role protocol.Role, variant Fault) {
+	t.Helper()
+	endsIn(t, suite, role, variant, report.Pass, report.Skip, report.Warn)
+}
+
+func endsIn(t *testing.T, suite *spec.Suite, role protocol.Role, variant Fault, allowed ...report.Status) {
+	t.Helper()
 	for _, sp := range suite.Specs() {
 		if _, ok := place(suite, sp, variant); !ok || sp.Role != role {
 			continue
 		}
 		id := strings.TrimPrefix(sp.ID, suite.Protocol.Name+"/")
 		t.Run(variant.Name+"/"+id, func(t *testing.T) {
-			if o := judge(t, suite, id, variant); o.Status != report.Pass && o.Status != report.Skip {
+			if o := judge(t, suite, id, variant); !slices.Contains(allowed, o.Status) {
 				t.Errorf("a correct peer did not pass: %s", describe(o))
 			}
 		})

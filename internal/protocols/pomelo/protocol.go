@@ -29,6 +29,12 @@ const (
 	OldVersion       = "old-version"
 	User             = "user"
 	MaxBody          = "max-body"
+	MaxInflated      = "max-inflated"
+	MaxClients       = "max-clients"
+	MaxPending       = "max-pending"
+	MaxQueued        = "max-queued"
+	MaxMemory        = "max-memory"
+	StallTimeout     = "stall-timeout"
 	Heartbeat        = "heartbeat"
 	LongestBeat      = "longest-heartbeat"
 	Compress         = "compress"
@@ -77,6 +83,12 @@ var Protocol = &protocol.Protocol{
 		{Key: OldVersion, Default: "", Help: "a sys.version that the server refuses with code 501"},
 		{Key: User, Default: "{}", Help: "the JSON user data of the handshake request"},
 		{Key: MaxBody, Default: wire.MaxBody, Min: 1024, Max: wire.MaxBody, Help: "the longest package body that the target takes"},
+		{Key: MaxInflated, Default: pomelo.DefaultMaxInflated, Min: 64 << 10, Help: "the longest payload after zlib or protobuf"},
+		{Key: MaxClients, Default: pomelo.DefaultMaxClients, Min: 32, Help: "the clients that a server takes"},
+		{Key: MaxPending, Default: pomelo.DefaultMaxPending, Min: 16, Help: "a server's connections before their ack"},
+		{Key: MaxQueued, Default: pomelo.DefaultMaxQueued, Min: 64 << 10, Help: "the bytes that wait for a peer that does not read"},
+		{Key: MaxMemory, Default: pomelo.DefaultMaxMemory, Min: 64 << 10, Help: "the bytes of a server's unfinished and unsent packages in all"},
+		{Key: StallTimeout, Default: pomelo.DefaultStallTimeout, Min: time.Second, Max: time.Hour, Help: "how long a peer with a backlog may read nothing"},
 		{Key: Heartbeat, Default: time.Second, Max: time.Hour, Help: "the interval that the reference server announces; 0 for none"},
 		{Key: LongestBeat, Default: 5 * time.Second, Max: time.Hour, Help: "the longest heartbeat interval that specs wait for"},
 		{Key: HandshakeTimeout, Default: pomelo.DefaultHandshakeTimeout, Min: time.Second, Max: time.Hour, Help: "how long a connection may take to complete the handshake"},
@@ -150,7 +162,12 @@ func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
 	if err := CheckSettings(o.Settings); err != nil {
 		return nil, err
 	}
-	config := pomelo.Config{Compress: o.Settings.Bool(Compress), MaxBody: o.Settings.Int(MaxBody), HandshakeTimeout: o.Settings.Duration(HandshakeTimeout)}
+	s := o.Settings
+	config := pomelo.Config{
+		Compress: s.Bool(Compress), HandshakeTimeout: s.Duration(HandshakeTimeout), StallTimeout: s.Duration(StallTimeout),
+		MaxBody: s.Int(MaxBody), MaxInflated: s.Int(MaxInflated), MaxQueued: s.Int(MaxQueued),
+		MaxClients: s.Int(MaxClients), MaxPending: s.Int(MaxPending), MaxMemory: s.Int(MaxMemory),
+	}
 	if o.Role == protocol.Server {
 		return startServer(host, o, config)
 	}

@@ -2,6 +2,7 @@ package pomelo
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 
 	"example.com/conform/vectors"
@@ -52,7 +53,17 @@ func protobufVectors() (all []vectors.Vector) {
 	single("", "sInt64-min", "required sInt64", "08 ffffffffffffffffff01", `"-9223372036854775808"`, "Zigzag that overflows.")
 	single(byPinus, "uInt64", "required uInt64", "08 808080808020", "1099511627776", "A 64-bit number cut to 32.")
 	single(byPinus, "sInt64", "required sInt64", "08 ffffffffff3f", "-1099511627776", "Zigzag in 32 bits.")
+	single("", "uInt64-53-bits", "required uInt64", "08 ffffffffffffff0f", "9007199254740991", "A 64-bit number held in a float.")
+	single("", "uInt64-54-bits", "required uInt64", "08 8080808080808010", `"9007199254740992"`, "A number where a double no longer tells it from the next.")
+	single("", "uInt64-inexact", "required uInt64", "08 8180808080808010", `"9007199254740993"`, "A 64-bit number rounded by a double.")
+	single("", "sInt64-53-bits", "required sInt64", "08 fdffffffffffff1f", "-9007199254740991", "Zigzag undone in a double, which loses the sign bit.")
 
+	add("", "tag-0", `"required uInt32 v":0`, "00 01", `{"v":1}`, "A key of 0 taken for the end of the message.")
+	schema, bytes, value := `"required uInt32 v":1`, "0801", `{"v":1}`
+	for range 31 {
+		schema, bytes, value = `"message N":{`+schema+`},"required N n":1`, fmt.Sprintf("0a%02x%s", len(bytes)/2, bytes), `{"n":`+value+`}`
+	}
+	add("", "nested-32", schema, bytes, value, "A nesting limit below 32.")
 	add(byProtobuf, "tag-16", `"required uInt32 v":16`, "8001 01", `{"v":1}`, "A key in one byte.")
 	add(byProtobuf, "optional-absent", two, "08 01", `{"a":1}`, "A default invented for an absent field.")
 	add(byProtobuf, "optional-present", two, "08 01 10 02", `{"a":1,"b":2}`, "An optional field that is dropped.")
