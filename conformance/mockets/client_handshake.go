@@ -196,10 +196,15 @@ func connectSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "keys", Level: spec.Must, Source: doc("2.1, connect (4)"), Needs: needs(mockets.CanKeys), Dialects: onlyIHMC,
-		Rule: "A client told to exchange keys puts an RSA public key in CookieEcho's trailer, and connects on the sealed secret.",
+		Rule: "A client told to exchange keys puts an RSA public key in CookieEcho's trailer, and the sealed secret then lets either end move.",
 	}, func(l *lab.Lab) {
 		p := open(l, withKeys)
 		Expect(p.hearCookieEcho().Trailer).NotTo(BeEmpty(), "CookieEcho's trailer")
+		p.expectAlive()
+		p.reestablish()
+		if l.Can(mockets.CanReEstablish) {
+			p.welcome(p.hearMove(wire.ReEstablish, nil))
+		}
 		p.expectAlive()
 	})
 

@@ -49,7 +49,7 @@ func rateSpecs(t spec.Topic) {
 			Name: "congestion-" + controller, Level: spec.Should, Source: ruling + ", for activateCongestionControl", Needs: canTune, Takes: 9 * time.Second,
 			Rule: fmt.Sprintf("With the %q congestion controller, a sender uses at least half of a slow link, and loses at most a third of its packets in the link's short queue.", controller),
 		}, func(l *lab.Lab) {
-			p := tunedQuietly(l, driven.Msg{"congestion": controller, "fast-retransmit": true, "min-rto": "1s"})
+			p := tunedQuietly(l, driven.Msg{"congestion": controller, "fast-retransmit": true, "min-rto": "1s", "max-rto": "0s"})
 			began, first := l.Now(), len(l.Records())
 			p.bottleneck(8)
 			p.awaitWithin(3*time.Second*linkLoad/linkRate, p.order(rs, linkLoad, nil))
@@ -71,14 +71,14 @@ func rateSpecs(t spec.Topic) {
 		Name: "estimated-from-acks", Level: spec.Should, Source: doc("2.1, activateBandwidthEstimation"), Needs: append(needs(mockets.CanStats), canTune...), Takes: 4 * time.Second,
 		Rule: "A sender that estimates the bandwidth finds that of a full link to within a half, and keeps it while it is idle.",
 	}, func(l *lab.Lab) {
-		tunedQuietly(l, driven.Msg{"estimate-bandwidth": true, "min-rto": "10s"}).expectEstimate()
+		tunedQuietly(l, driven.Msg{"estimate-bandwidth": true, "min-rto": "10s", "max-rto": "0s"}).expectEstimate()
 	})
 
 	t.It(spec.Spec{
 		Name: "estimated-from-reports", Level: spec.Should, Source: doc("3.5, CT_SAckRecBandEst"), Needs: append(needs(mockets.CanStats), canTune...), Takes: 4 * time.Second,
 		Rule: "A sender whose peer reports what it receives finds the bandwidth of a full link to within a half.",
 	}, func(l *lab.Lab) {
-		p := tunedQuietly(l, driven.Msg{"estimate-bandwidth": false, "min-rto": "10s"})
+		p := tunedQuietly(l, driven.Msg{"estimate-bandwidth": false, "min-rto": "10s", "max-rto": "0s"})
 		received := uint32(1<<32 - linkRate) // the count wraps on the way
 		p.withholding = true
 		p.react = func(k packet) {

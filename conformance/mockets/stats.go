@@ -159,7 +159,7 @@ func statsSpecs(t spec.Topic) {
 		Name: "queues", Level: spec.Should, Source: source, Needs: canCount,
 		Rule: "What waits to leave and what waits for a SAck is counted, in messages or packets and in bytes.",
 	}, func(l *lab.Lab) {
-		const size = 500
+		size := unfragmented(l, 500)
 		p := joinQuietly(l, withholding)
 		expect := func(queued, unacknowledged int) {
 			p.sync()

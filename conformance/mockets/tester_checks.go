@@ -245,6 +245,9 @@ func tune(l *lab.Lab, settings driven.Msg) { set(l, "settings", settings) }
 
 // order tells the target to send a new message, and returns it.
 func (p *peer) order(f wire.Flow, size int, args driven.Msg) []byte {
+	if limit := p.l.Settings().Int("max-message"); size > limit {
+		p.l.Skip("needs a target that sends a message of %d bytes: --set max-message says %d", size, limit)
+	}
 	payload := p.payload(size)
 	p.do(driven.Send, args.With("payload", payload).With("flow", f.String()))
 	return payload

@@ -123,9 +123,12 @@ func (p *peer) reestablish() packet {
 }
 
 // joinWithKeys returns a peer that shares a secret with the target, where the dialect has one.
-// Only the client's key travels in the handshake, so a client that cannot be told to send it is suspended once.
+// Only the client's key travels in the handshake, so a client that sends none is suspended once.
 func joinWithKeys(l *lab.Lab, options ...option) *peer {
-	p := join(l, append(options, withKeys)...)
+	if l.Role() == protocol.Server {
+		options = append(options, withKeys)
+	}
+	p := join(l, options...)
 	switch {
 	case p.secret != nil || p.dialect == wire.Doc:
 	case l.Role() == protocol.Server:

@@ -34,9 +34,10 @@ func windowSpecs(t spec.Topic) {
 		Name: "respected", Level: spec.Must, Source: doc("3.1"), Needs: echo, Takes: 2 * time.Second,
 		Rule: "Unacknowledged packets stay within the peer's window, and more leave as they are acknowledged.",
 	}, func(l *lab.Lab) {
-		const size, room = 400, 3
+		const room = 3
+		size := unfragmented(l, 400)
 		p := join(l)
-		p.window, p.withholding = room*(size+wire.DataOverhead)+size/2, true
+		p.window, p.withholding = uint32(room*(size+wire.DataOverhead)+size/2), true
 		sent := series(3*room, func() wire.Packet { return p.data(rs, p.payload(size)) })
 		p.send(sent...)
 		for round := range 2 {
@@ -73,9 +74,9 @@ func windowSpecs(t spec.Topic) {
 		Name: "boundary", Level: spec.Should, Source: library, Needs: echo, Takes: time.Second,
 		Rule: "A packet leaves only if it is smaller than the window, its headers included.",
 	}, func(l *lab.Lab) {
-		const size = 600
+		size := unfragmented(l, 600)
 		p := join(l)
-		p.window = size + wire.DataOverhead
+		p.window = uint32(size + wire.DataOverhead)
 		k := p.data(rs, p.payload(size))
 		p.ackFor(k)
 		l.Sleep(quiet)
@@ -174,6 +175,11 @@ func windowSpecs(t spec.Topic) {
 		l.Every(quiet/2, func() { p.send(slices.DeleteFunc(slices.Clone(all), p.isAcked)...) })
 		p.expectOrder(bodies(all...)...)
 	})
+}
+
+// unfragmented returns a size, or less if the target would cut a message of it.
+func unfragmented(l *lab.Lab, size int) int {
+	return min(size, l.Settings().Int("mtu")-wire.DataOverhead-wire.PrerequisitesSize)
 }
 
 // expectWindow asks with duplicates, which take no room, until the target advertises a window.
