@@ -49,7 +49,7 @@ func (c Command) attach(l *Lab) {
 		if l.Can(Driven) {
 			p.launch(c.Port)
 			p.awaitHello()
-			p.ready()
+			p.begin() // a runtime may load its network code only at the connect command
 		}
 		return
 	}
@@ -112,9 +112,9 @@ func (p *process) watchStart() {
 	var watch *netsim.Timer
 	watch = p.lab.Every(pulse, func() {
 		before := used
-		if used = p.running.CPUTime(); p.started || used == before && !p.running.Runnable() {
+		if used = p.running.CPUTime(); p.lab.ready || used == before && !p.running.Runnable() {
 			watch.Stop()
-			p.lab.config.OnReady()
+			p.lab.reportReady()
 		}
 	})
 }
@@ -139,12 +139,24 @@ func (p *process) judgeExit() {
 	l.focus = l.lastSent
 }
 
-func (p *process) ready() {
+// begin makes an exit, from now on, the spec's business.
+func (p *process) begin() {
 	p.started = true
 	if p.lab.Exited() {
 		p.judgeExit()
 	}
-	p.lab.config.OnReady()
+}
+
+func (p *process) ready() {
+	p.begin()
+	p.lab.reportReady()
+}
+
+func (l *Lab) reportReady() {
+	if !l.ready {
+		l.ready = true
+		l.config.OnReady()
+	}
 }
 
 // notStarted ends the spec with an error. A busy machine may be the cause.

@@ -163,6 +163,7 @@ func (l *Lab) StartClient(to netip.AddrPort, args driven.Msg) {
 	}
 	l.Tell(driven.Connect, args.With("host", to.Addr().String()).With("port", int(to.Port())))
 	l.Await("the client's first packet", func() bool { return spoke() || l.awaited[n].Event() == driven.Error })
+	l.reportReady()
 	if err := l.refusal(driven.Connect, l.awaited[n]); err != nil {
 		l.Fail("the target refused the connect command: %v", err)
 	}

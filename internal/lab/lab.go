@@ -103,6 +103,8 @@ type session struct {
 	// exit says how the target ended, once it has.
 	exit    string
 	mayExit bool
+	// ready is set once OnReady has been called.
+	ready bool
 	// stalled is the longest that the machine kept the tester from running.
 	stalled time.Duration
 }
