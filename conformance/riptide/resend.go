@@ -108,6 +108,9 @@ func resendSpecs(t spec.Topic) {
 		Rule: "When an Ack skips 59 ids, all 59 messages are resent.",
 	}, func(l *lab.Lab) {
 		p := joinAt(l, steadyRTT)
+		l.By("filling the target's record of Acks, whose old bits may be taken for new ones")
+		p.sendPaced(series(40, p.reliable)...)
+		l.By("acking only the newest of 60 echoes")
 		m := series(60, p.reliable)
 		p.sendAndLoseEchoes(m...)
 		newest := 0
