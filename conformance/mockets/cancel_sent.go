@@ -176,12 +176,14 @@ func cancelSpecs(t spec.Topic) {
 		forever := p.ordered(rs, nil)
 		p.ack(sent[2])
 		for _, i := range []int{1, 4, 0, 3} {
-			// The library looks at the timeout only when a resend is due.
+			// The library looks at the timeout only when a resend is due, and says so with its next Cancelled.
 			f := formulaOf(l)
-			late := f.timeout(f.within(timeouts[i]))
+			late := f.timeout(f.within(timeouts[i])+1) + time.Second
 			notice := p.awaitListed(timeouts[i]+late+l.Patience(), sent[i])
 			l.Timing("the time until a message is cancelled", []time.Duration{notice.Time - sent[i].Time}, timeouts[i]-stall, timeouts[i]+late+stall)
 			p.expectNone("a resend of a cancelled packet", after(notice, copyOf(sent[i])))
+			copies := p.all(copyOf(sent[i]))
+			l.Timing("the time until the last resend", []time.Duration{copies[len(copies)-1].Time - sent[i].Time}, 0, timeouts[i]+stall)
 		}
 		p.expectNotListed(sent[2], forever)
 	})

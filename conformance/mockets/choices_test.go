@@ -70,7 +70,7 @@ func terse(t *transit) {
 // freeChoices are correct peers that differ from the reference. Choices that do not meet share a peer.
 var freeChoices = []spectest.Fault{
 	{Name: "waits for gaps in the unreliable sequenced flow", Tamper: waitsForGaps},
-	{Name: "answers once, keeps a sequenced flow's order, and refuses to send to a suspended peer", Tamper: all(
+	{Name: "answers once, and refuses to send to a suspended peer", Tamper: all(
 		stateful(func(answered *bool) tamper {
 			return all(in(anyPacket, edit(func(*transit) { *answered = false })),
 				out(has(wire.CookieAck, wire.SimpleConnectAck, wire.ShutdownComplete), when(func(*transit) bool {
@@ -84,9 +84,6 @@ var freeChoices = []spectest.Fault{
 				command(driven.Send, func(args driven.Msg, do carryOut) (driven.Msg, error) {
 					if *suspended {
 						return nil, errors.New("the peer is suspended")
-					}
-					if !strings.HasSuffix(args.Text("flow"), "unsequenced") {
-						delete(args, "priority")
 					}
 					return do(args)
 				}))

@@ -34,7 +34,8 @@ var sendingFaults = []spectest.Fault{
 	ignoresSetting("mtu", "fragments/mtu-setting"),
 
 	fault("ignores the tag", rewrites(driven.Send, "tag", nil), "messaging/flow-and-tag"),
-	fault("ignores the priority", rewrites(driven.Send, "priority", nil), "messaging/priority"),
+	fault("ignores the priority", rewrites(driven.Send, "priority", nil), "messaging/priority messaging/priority-across-flows"),
+	fault("lets priority reorder a sequenced flow", rewrites(driven.Send, "flow", ru.String()), "messaging/priority-keeps-sequence"),
 	fault("lets a message in between fragments", out(onFlow(ru), edit(func(t *transit) {
 		if t.Flags.Has(wire.FlagLastFragment) {
 			t.Sequence++

@@ -94,6 +94,39 @@ func messagingSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "priority-keeps-sequence", Level: spec.Must, Source: doc("1.1"), Needs: needs(mockets.CanSend),
+		Rule: "A message never overtakes an earlier one of its sequenced flow, whatever its priority.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		for _, f := range []wire.Flow{rs, us} {
+			p.shutWindow()
+			var all [][]byte
+			for _, priority := range []int{50, 200, 10, 120, 60} {
+				all = append(all, p.order(f, shortSize, driven.Msg{"priority": priority}))
+			}
+			p.openWindow()
+			p.expectOrder(all...)
+		}
+	})
+
+	t.It(spec.Spec{
+		Name: "priority-across-flows", Level: spec.Should, Source: library, Needs: needs(mockets.CanSend),
+		Rule: "A sequenced message of higher priority overtakes those of other flows, once those of its own have left or been cancelled.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		p.await(p.order(us, 2000, driven.Msg{"priority": 1}))
+		p.shutWindow()
+		low := p.order(ru, shortSize, driven.Msg{"priority": 5})
+		if l.Can(mockets.CanCancel) {
+			p.order(us, shortSize, driven.Msg{"priority": 1, "tag": 7})
+			p.cancel(us, 7)
+		}
+		high := p.order(us, shortSize, driven.Msg{"priority": 9})
+		p.openWindow()
+		p.expectOrder(high, low)
+	})
+
+	t.It(spec.Spec{
 		Name: "fragments-stay-together", Level: spec.Must, Source: library, Needs: needs(mockets.CanSend),
 		Rule: "A message of higher priority does not come between the fragments of one that has begun to leave.",
 	}, func(l *lab.Lab) {

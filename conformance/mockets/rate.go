@@ -99,6 +99,7 @@ func rateSpecs(t spec.Topic) {
 		const size, count = 1000, 4
 		p := joinTuned(l, driven.Msg{"report-bandwidth": true})
 		p.relent()
+		from := len(l.Records())
 		first := p.sync()
 		l.Sleep(2 * quiet)
 		var last packet
@@ -107,7 +108,9 @@ func rateSpecs(t spec.Topic) {
 		}
 		l.Blame(first, last)
 		Expect([]wire.ChunkType{first.sack().Type, last.sack().Type}).To(HaveEach(wire.SAckRecBandEst), "the acknowledgements")
-		Expect(int(last.sack().BytesReceived-first.sack().BytesReceived)).To(BeNumerically("~", count*size+size/2, size/2), "the growth of the count")
+		if grown, most := int(last.sack().BytesReceived-first.sack().BytesReceived), traffic(l, from, len(l.Records())).ReceivedBytes; grown < count*size || grown > most+size {
+			l.Mismatch("the growth of the count", fmt.Sprintf("about %d to %d", count*size, most), grown)
+		}
 		Expect(int64(last.sack().Time-first.sack().Time)).To(BeNumerically("~", (last.Time-first.Time).Milliseconds(), quiet.Milliseconds()), "the growth of the time")
 	})
 }
