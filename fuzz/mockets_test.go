@@ -9,6 +9,7 @@ import (
 	"hash/crc32"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"testing"
@@ -104,16 +105,20 @@ func FuzzMocketsState(f *testing.F) {
 func FuzzMocketsConfig(f *testing.F) {
 	f.Add(readSample(f, "satellite.conf"))
 	f.Add([]byte("MTU=128\r\nRTOFactor=1e3\r\nMinimumRTO=0\r\nUDPReceiveTimeout=-1\r\nLocalAddress=x\r\nDTLS=false"))
+	path := filepath.Join(f.TempDir(), "mockets.conf")
 	f.Fuzz(func(t *testing.T, text []byte) {
+		if err := os.WriteFile(path, text, 0o600); err != nil {
+			t.Fatal(err)
+		}
 		var config mockets.Config
-		if _, err := config.Read(bytes.NewReader(text), "file"); err != nil {
+		if _, err := config.ReadFile(path); err != nil {
 			if !reflect.DeepEqual(config, mockets.Config{}) {
 				t.Errorf("after %v the settings are %+v", err, config)
 			}
 			return
 		}
 		host := engine.Simulated(netsim.New(netsim.Config{}).Host(serverAddr.Addr()))
-		if _, err := mockets.NewAcceptor(host, serverAddr, config, nil); err != nil {
+		if _, err := mockets.NewServerCore(host, serverAddr, config, nil); err != nil {
 			t.Errorf("the file was accepted, but: %v", err)
 		}
 	})

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"example.com/conform/impl/engine"
 	"example.com/conform/impl/mockets/wire"
 )
 
@@ -128,6 +129,8 @@ type Config struct {
 	LogSent, LogReceived bool
 	Logger               *slog.Logger
 
+	// Network opens the sockets of a new Conn or Listener. The default is the operating system.
+	Network engine.Network
 	// DisableOffload makes a new Conn or Listener send each packet in a system call
 	// of its own. That is slower, but a capture on the same machine shows them apart.
 	DisableOffload bool

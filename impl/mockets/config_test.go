@@ -91,7 +91,7 @@ func TestBadSettingsAreRefused(t *testing.T) {
 		"unknown congest":   {Congestion: 3},
 		"cannot exchange k": {TwoWayHandshake: true, ExchangeKeys: true},
 	} {
-		if _, err := Listen(":0", c); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Listen(t.Context(), ":0", c); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

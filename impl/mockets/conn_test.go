@@ -34,7 +34,7 @@ func check(t testing.TB, err error) {
 // pair connects over loopback. The listener is closed, which must not harm the connection.
 func pair(t testing.TB, cfg Config) (client, server *Conn) {
 	t.Helper()
-	l, err := Listen(":0", cfg)
+	l, err := Listen(t.Context(), ":0", cfg)
 	check(t, err)
 	client, err = Dial(bounded(t), l.Addr().String(), cfg)
 	check(t, err)
@@ -215,7 +215,7 @@ func TestCancelSparesOtherTagsAndFlows(t *testing.T) {
 }
 
 func TestSettingsAndAddresses(t *testing.T) {
-	l, err := Listen(":0", Config{Identifier: "server"})
+	l, err := Listen(t.Context(), ":0", Config{Identifier: "server"})
 	check(t, err)
 	defer func() { _ = l.Close() }()
 	client, err := Dialer{LocalAddr: "127.0.0.1:0", Config: Config{InitialRTT: time.Hour}}.Dial(bounded(t), l.Addr().String())

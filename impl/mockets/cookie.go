@@ -17,7 +17,7 @@ const cookieLifespan = 60 * time.Second
 // In the Doc dialect the cookie is an HMAC and then the fields. The library's
 // client echoes only the 64 bytes of fields, so in the IHMC dialect the server's
 // validation tag is the HMAC's first 32 bits.
-func (a *Acceptor) bake(client netip.AddrPort, offer wire.Offer, made uint64) ([]byte, wire.Offer) {
+func (a *ServerCore) bake(client netip.AddrPort, offer wire.Offer, made uint64) ([]byte, wire.Offer) {
 	c := wire.Cookie{
 		Made: made, Lifespan: uint64(cookieLifespan.Milliseconds()), Client: offer, Server: a.cfg.offer(offer.Validation),
 		ClientPort: client.Port(), ServerPort: a.addr.Port(),
@@ -33,7 +33,7 @@ func (a *Acceptor) bake(client netip.AddrPort, offer wire.Offer, made uint64) ([
 }
 
 // taste returns an echoed cookie's fields, if this server made it for this client.
-func (a *Acceptor) taste(client netip.AddrPort, echoed []byte) (wire.Cookie, bool) {
+func (a *ServerCore) taste(client netip.AddrPort, echoed []byte) (wire.Cookie, bool) {
 	fields := echoed
 	if a.cfg.Dialect == wire.Doc {
 		fields = echoed[min(len(echoed), sha1.Size):]

@@ -14,8 +14,6 @@ type Dialer struct {
 	Config Config
 	// LocalAddr is the "host:port" to bind to. The default is any.
 	LocalAddr string
-	// Network opens the sockets. The default is the operating system.
-	Network engine.Network
 }
 
 // Dial connects to the server that listens on "host:port".
@@ -72,7 +70,7 @@ func (d Dialer) start(ctx context.Context, open func(*Conn, netip.AddrPort) (*Se
 	if err != nil {
 		return nil, err
 	}
-	loop := newLoop(d.Network, d.Config)
+	loop := newLoop(d.Config)
 	c := newConn(loop, loop.Stop)
 	if loop.Do(func() { c.session, err = open(c, local) }); err != nil {
 		loop.Close()
@@ -81,8 +79,8 @@ func (d Dialer) start(ctx context.Context, open func(*Conn, netip.AddrPort) (*Se
 	return c, nil
 }
 
-func newLoop(network engine.Network, cfg Config) *engine.Loop {
-	loop := engine.NewLoop(network)
+func newLoop(cfg Config) *engine.Loop {
+	loop := engine.NewLoop(cfg.Network)
 	if !cfg.DisableOffload {
 		loop.Do(loop.Offload)
 	}
@@ -112,7 +110,7 @@ func (c *Conn) orAbort(ctx context.Context) (*Conn, error) {
 // Listener accepts connections. Its methods may be called from any goroutine.
 type Listener struct {
 	loop     *engine.Loop
-	acceptor *Acceptor
+	acceptor *ServerCore
 	backlog  []*Conn
 	changed  engine.Signal
 	users    int // the listener and its open connections, which share the loop
@@ -120,16 +118,14 @@ type Listener struct {
 }
 
 // Listen listens on "host:port". An empty host means loopback, and port 0 any free one.
-func Listen(address string, cfg Config) (*Listener, error) { return ListenOn(nil, address, cfg) }
-
-// ListenOn is Listen on another network than the operating system's.
-func ListenOn(network engine.Network, address string, cfg Config) (*Listener, error) {
-	addr, err := engine.Resolve(context.Background(), address)
+// The context bounds only the start.
+func Listen(ctx context.Context, address string, cfg Config) (*Listener, error) {
+	addr, err := engine.Resolve(ctx, address)
 	if err != nil {
 		return nil, fmt.Errorf("mockets: %w", err)
 	}
-	l := &Listener{loop: newLoop(network, cfg), users: 1}
-	if l.loop.Do(func() { l.acceptor, err = NewAcceptor(l.loop, addr, cfg, l.admit) }); err != nil {
+	l := &Listener{loop: newLoop(cfg), users: 1}
+	if l.loop.Do(func() { l.acceptor, err = NewServerCore(l.loop, addr, cfg, l.admit) }); err != nil {
 		l.loop.Close()
 		return nil, err
 	}

@@ -7,7 +7,7 @@
 // suspended and resumed by another process.
 //
 // Programs use [Dial], [Listen] and [Conn], whose calls block. Under them lie
-// [Session] and [Acceptor], state machines that do no I/O of their own and run
+// [Session] and [ServerCore], state machines that do no I/O of their own and run
 // on any [engine.Host], a simulated one too.
 //
 // Nothing is encrypted or authenticated. The key exchange that guards a move

@@ -18,7 +18,7 @@ func check(err error) {
 
 // echoServer echoes for one client, and returns its address.
 func echoServer(ctx context.Context) string {
-	listener, err := mockets.Listen("127.0.0.1:0", mockets.Config{})
+	listener, err := mockets.Listen(ctx, "127.0.0.1:0", mockets.Config{})
 	check(err)
 	go func() {
 		defer func() { check(listener.Close()) }()

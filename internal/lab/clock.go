@@ -17,6 +17,8 @@ const (
 	maxGrace = 8
 	// disturbing is a stall of the tester that may have misled the target.
 	disturbing = 100 * time.Millisecond
+	// starving is a wait of the target's for a processor that may have set off its own timeouts.
+	starving = time.Second
 )
 
 // Now returns the time since the network started.
@@ -67,9 +69,31 @@ func (l *Lab) Wait(d time.Duration, done func() bool) bool {
 	return false
 }
 
+// waitPatiently is Wait for what the target should do at once. Time for which it
+// waited for a processor is given back, up to twice the patience.
+func (l *Lab) waitPatiently(done func() bool) bool {
+	if l.Virtual() || l.Patience() <= pulse {
+		return l.Wait(l.Patience(), done)
+	}
+	if l.turn(pulse, done) { // nearly always, and asking the system takes time
+		return true
+	}
+	before, given := l.starved(), time.Duration(0)
+	for wait := l.Patience() - pulse; !l.Wait(wait, done); given += wait {
+		if wait = min(l.starved()-before, 2*l.Patience()) - given; wait < pulse {
+			return false
+		}
+	}
+	return true
+}
+
 // Await waits patiently for done to return true, and fails with a timeout if it does not.
 // What is a noun phrase, such as "a Welcome".
-func (l *Lab) Await(what string, done func() bool) { l.AwaitWithin(l.Patience(), what, done) }
+func (l *Lab) Await(what string, done func() bool) {
+	if !l.waitPatiently(done) {
+		l.TimedOut(l.Patience(), what)
+	}
+}
 
 // AwaitWithin is Await with a deadline of its own.
 func (l *Lab) AwaitWithin(d time.Duration, what string, done func() bool) {

@@ -36,6 +36,8 @@ type process struct {
 	reserved *target.Port
 	running  *target.Process
 	started  bool
+	// starvedAtStart is what starting cost the program in waits for a processor.
+	starvedAtStart time.Duration
 }
 
 func (c Command) attach(l *Lab) {
@@ -141,7 +143,7 @@ func (p *process) judgeExit() {
 
 // begin makes an exit, from now on, the spec's business.
 func (p *process) begin() {
-	p.started = true
+	p.started, p.starvedAtStart = true, p.running.Starved()
 	if p.lab.Exited() {
 		p.judgeExit()
 	}
@@ -157,6 +159,14 @@ func (l *Lab) reportReady() {
 		l.ready = true
 		l.config.OnReady()
 	}
+}
+
+// starved returns how long a busy machine has kept the target from running since it was ready.
+func (l *Lab) starved() time.Duration {
+	if p, ok := l.target.(*process); ok && p.started {
+		return p.running.Starved() - p.starvedAtStart
+	}
+	return 0
 }
 
 // notStarted ends the spec with an error. A busy machine may be the cause.

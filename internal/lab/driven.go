@@ -75,7 +75,7 @@ func (l *Lab) Ask(verb string, args driven.Msg) (driven.Msg, error) {
 	defer delete(l.awaited, n)
 	l.Tell(verb, args)
 	answered := func() bool { return l.awaited[n] != nil || l.Exited() }
-	if !l.Wait(l.Patience(), answered) {
+	if !l.waitPatiently(answered) {
 		// A program that holds its output back lets it go when it ends.
 		l.AllowExit()
 		l.target.closeInput()
@@ -122,11 +122,15 @@ func (l *Lab) refusal(verb string, answer driven.Msg) error {
 func (l *Lab) Events() *Inbox[driven.Msg] { return l.events }
 
 // Event waits patiently for the next event of a name, and removes it.
-func (l *Lab) Event(name string) driven.Msg { return l.EventWithin(l.Patience(), name) }
+func (l *Lab) Event(name string) driven.Msg { return l.event(name, l.Patience(), l.waitPatiently) }
 
 // EventWithin is Event with a deadline of its own.
 func (l *Lab) EventWithin(d time.Duration, name string) driven.Msg {
-	m, ok := l.events.Poll(d, Named(name))
+	return l.event(name, d, func(done func() bool) bool { return l.Wait(d, done) })
+}
+
+func (l *Lab) event(name string, d time.Duration, wait func(done func() bool) bool) driven.Msg {
+	m, ok := l.events.poll(Named(name), wait)
 	if !ok {
 		what := fmt.Sprintf("a %q event", name)
 		if !l.spoke {

@@ -165,7 +165,7 @@ func (l *Lab) complete(f *Failure, blamed []int) {
 		f.Step = l.step
 	}
 	f.Message, f.Wanted, f.Got = safetext.Clip(f.Message, maxText), safetext.Clip(f.Wanted, maxText), safetext.Clip(f.Got, maxText)
-	f.Timed = f.Timed || l.stalled > disturbing
+	f.Timed = f.Timed || l.stalled > disturbing || l.starved() > starving
 	f.Timings = l.timings
 	f.evidence = l.snapshot(blamed)
 }

@@ -47,8 +47,12 @@ func (in *Inbox[T]) TakeAll(match func(T) bool) []T {
 
 // Poll waits at most d for a matching item and removes it.
 func (in *Inbox[T]) Poll(d time.Duration, match func(T) bool) (T, bool) {
+	return in.poll(match, func(done func() bool) bool { return in.lab.Wait(d, done) })
+}
+
+func (in *Inbox[T]) poll(match func(T) bool, wait func(done func() bool) bool) (T, bool) {
 	found, seen, taken := -1, 0, in.taken
-	in.lab.Wait(d, func() bool {
+	wait(func() bool {
 		if taken != in.taken {
 			seen, taken = 0, in.taken
 		}
@@ -62,7 +66,11 @@ func (in *Inbox[T]) Poll(d time.Duration, match func(T) bool) (T, bool) {
 
 // Next waits patiently for a matching item and removes it, or fails with a timeout.
 func (in *Inbox[T]) Next(what string, match func(T) bool) T {
-	return in.NextWithin(in.lab.Patience(), what, match)
+	item, ok := in.poll(match, in.lab.waitPatiently)
+	if !ok {
+		in.lab.TimedOut(in.lab.Patience(), what)
+	}
+	return item
 }
 
 // NextWithin is Next with a deadline of its own.

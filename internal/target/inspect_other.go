@@ -56,3 +56,5 @@ func cpuTime(pids []int) (total time.Duration) {
 }
 
 func runnable(int) bool { return false }
+
+func queued(int) time.Duration { return 0 }

@@ -48,6 +48,19 @@ func runnable(pid int) bool {
 	return st.runnable
 }
 
+// queued returns how long the threads of a process have waited for a processor.
+func queued(pid int) (total time.Duration) {
+	tasks := "/proc/" + strconv.Itoa(pid) + "/task/"
+	for _, task := range dirNames(tasks) {
+		data, _ := os.ReadFile(tasks + task + "/schedstat")
+		if fields := strings.Fields(string(data)); len(fields) > 1 {
+			ns, _ := strconv.ParseInt(fields[1], 10, 64)
+			total += time.Duration(ns)
+		}
+	}
+	return total
+}
+
 func allProcesses() []int { return numbers(dirNames("/proc")) }
 
 var hasChildrenFile = sync.OnceValue(func() bool {

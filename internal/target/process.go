@@ -225,6 +225,15 @@ func (p *Process) CPUTime() time.Duration { return p.noteCPU(cpuTime(p.members()
 // or a disk. Only Linux tells.
 func (p *Process) Runnable() bool { return slices.ContainsFunc(p.members(), runnable) }
 
+// Starved returns how long the living threads of the tree have waited for a
+// processor, added up. Only Linux tells.
+func (p *Process) Starved() (total time.Duration) {
+	for _, pid := range p.members() {
+		total += queued(pid)
+	}
+	return total
+}
+
 func (p *Process) noteCPU(used time.Duration) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()

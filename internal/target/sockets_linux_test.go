@@ -2,7 +2,11 @@ package target
 
 import (
 	"net/netip"
+	"os"
+	"runtime"
+	"strings"
 	"testing"
+	"time"
 )
 
 func TestProcNetShowsTheSameSockets(t *testing.T) {
@@ -24,4 +28,12 @@ func TestRunnableTellsWorkFromSleep(t *testing.T) {
 	eventually(t, "a busy child to show", shell(t, `(while :; do :; done) & wait`).Runnable)
 	asleep := shell(t, `sleep 60`)
 	eventually(t, "a sleeper not to", func() bool { return !asleep.Runnable() })
+}
+
+func TestStarvedCountsWaitsForAProcessor(t *testing.T) {
+	if _, err := os.Stat("/proc/self/schedstat"); err != nil {
+		t.Skip("the kernel keeps no scheduler statistics")
+	}
+	crowd := shell(t, strings.Repeat(`(while :; do :; done) & `, runtime.NumCPU()+1)+"wait")
+	eventually(t, "more loops than processors to wait", func() bool { return crowd.Starved() > 50*time.Millisecond })
 }

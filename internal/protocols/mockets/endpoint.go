@@ -39,7 +39,7 @@ type endpoint struct {
 	config   mockets.Config
 	emit     func(string, driven.Msg)
 	idle     time.Duration
-	acceptor *mockets.Acceptor // nil on a client
+	acceptor *mockets.ServerCore // nil on a client
 
 	peers  []*peer // oldest first
 	serial int
@@ -70,7 +70,7 @@ func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
 	e := &endpoint{host: host, config: config, emit: o.Emit, idle: o.Settings.Duration("idle-timeout"), seed: maphash.MakeSeed()}
 	e.own.Max = maxOwn
 	if o.Role == protocol.Server {
-		if e.acceptor, err = mockets.NewAcceptor(host, o.Listen, config, e.accept); err != nil {
+		if e.acceptor, err = mockets.NewServerCore(host, o.Listen, config, e.accept); err != nil {
 			return nil, err
 		}
 	}

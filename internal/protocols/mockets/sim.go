@@ -49,7 +49,7 @@ func play(w *sim.World, o protocol.Options) error {
 	for f, g := range guarantees {
 		client.sent[f], server.sent[f] = w.Flow(flowNames[f], g), w.Flow(flowNames[f], g)
 	}
-	if _, err := mockets.NewAcceptor(w.Server(), w.ServerAddr(port), config, func(session *mockets.Session) mockets.Handler {
+	if _, err := mockets.NewServerCore(w.Server(), w.ServerAddr(port), config, func(session *mockets.Session) mockets.Handler {
 		if server.session != nil {
 			return nil
 		}

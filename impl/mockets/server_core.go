@@ -19,9 +19,9 @@ const (
 	maxSpent = 4096
 )
 
-// Acceptor is the state machine of a listening port. It keeps nothing for a
+// ServerCore is the state machine of a listening port. It keeps nothing for a
 // client until its cookie comes back, or it asks for the two-way handshake.
-type Acceptor struct {
+type ServerCore struct {
 	host   engine.Host
 	cfg    Config
 	accept func(*Session) Handler
@@ -52,15 +52,15 @@ type admission struct {
 	copies  int
 }
 
-// NewAcceptor listens on an address. It calls accept with each new session,
+// NewServerCore listens on an address. It calls accept with each new session,
 // and accept returns the session's handler, or nil to refuse it. The session
 // can be used from its Connected event on, which follows at once.
-func NewAcceptor(host engine.Host, addr netip.AddrPort, cfg Config, accept func(*Session) Handler) (*Acceptor, error) {
+func NewServerCore(host engine.Host, addr netip.AddrPort, cfg Config, accept func(*Session) Handler) (*ServerCore, error) {
 	cfg, err := cfg.resolve()
 	if err != nil {
 		return nil, err
 	}
-	a := &Acceptor{host: host, cfg: cfg, accept: accept, admitted: map[admissionKey]*admission{}}
+	a := &ServerCore{host: host, cfg: cfg, accept: accept, admitted: map[admissionKey]*admission{}}
 	_, _ = host.Rand().Read(a.key[:]) // never fails
 	if a.socket, err = host.ListenPacket(addr, a.receive); err != nil {
 		return nil, fmt.Errorf("mockets: %w", err)
@@ -69,13 +69,13 @@ func NewAcceptor(host engine.Host, addr netip.AddrPort, cfg Config, accept func(
 	return a, nil
 }
 
-// Addr returns the address that the acceptor listens on.
-func (a *Acceptor) Addr() netip.AddrPort { return a.addr }
+// Addr returns the address that the server listens on.
+func (a *ServerCore) Addr() netip.AddrPort { return a.addr }
 
 // Close stops listening. The sessions stay open.
-func (a *Acceptor) Close() { a.socket.Close() }
+func (a *ServerCore) Close() { a.socket.Close() }
 
-func (a *Acceptor) receive(from netip.AddrPort, data []byte) {
+func (a *ServerCore) receive(from netip.AddrPort, data []byte) {
 	p := &a.packet
 	if p.Decode(a.cfg.Dialect, data) != nil {
 		return
@@ -90,14 +90,14 @@ func (a *Acceptor) receive(from netip.AddrPort, data []byte) {
 	}
 }
 
-func (a *Acceptor) reply(tag uint32, c wire.Chunk) *wire.Packet {
+func (a *ServerCore) reply(tag uint32, c wire.Chunk) *wire.Packet {
 	return &wire.Packet{
 		Header: wire.Header{Version: wire.Version, Flags: wire.FlagMessage, Window: uint32(a.cfg.Window), Validation: tag},
 		Chunks: []wire.Chunk{c},
 	}
 }
 
-func (a *Acceptor) answerInit(from netip.AddrPort, offer wire.Offer, now uint64) {
+func (a *ServerCore) answerInit(from netip.AddrPort, offer wire.Offer, now uint64) {
 	cookie, own := a.bake(from, offer, now)
 	// A client that closes and returns within the millisecond needs a cookie that is not spent.
 	for a.isSpent(admissionKey{from, offer.Validation, own.Validation, now}) {
@@ -107,12 +107,12 @@ func (a *Acceptor) answerInit(from netip.AddrPort, offer wire.Offer, now uint64)
 	a.socket.Send(from, a.reply(own.Validation, wire.Chunk{Type: wire.InitAck, Offer: own, Body: cookie}).Append(nil))
 }
 
-func (a *Acceptor) isSpent(key admissionKey) bool {
+func (a *ServerCore) isSpent(key admissionKey) bool {
 	ad := a.admitted[key]
 	return ad != nil && ad.session == nil
 }
 
-func (a *Acceptor) answerCookie(from netip.AddrPort, echoed []byte, now uint64) {
+func (a *ServerCore) answerCookie(from netip.AddrPort, echoed []byte, now uint64) {
 	cookie, ok := a.taste(from, echoed)
 	key := admissionKey{from, cookie.Client.Validation, cookie.Server.Validation, cookie.Made}
 	if !ok || a.packet.Validation != key.tag || a.answerAgain(key) || expired(&cookie, now) {
@@ -131,7 +131,7 @@ func (a *Acceptor) answerCookie(from netip.AddrPort, echoed []byte, now uint64) 
 	a.admit(key, cookie.Client, secret, answer)
 }
 
-func (a *Acceptor) answerSimpleConnect(from netip.AddrPort, offer wire.Offer, now uint64) {
+func (a *ServerCore) answerSimpleConnect(from netip.AddrPort, offer wire.Offer, now uint64) {
 	key := admissionKey{client: from, tag: offer.Validation}
 	if a.answerAgain(key) {
 		return
@@ -146,7 +146,7 @@ func (a *Acceptor) answerSimpleConnect(from netip.AddrPort, offer wire.Offer, no
 
 // answerAgain reports whether a request is a copy. Since the answers to the
 // earlier ones were probably lost, the nth copy gets n.
-func (a *Acceptor) answerAgain(key admissionKey) bool {
+func (a *ServerCore) answerAgain(key admissionKey) bool {
 	ad := a.admitted[key]
 	if ad != nil && ad.session != nil {
 		ad.copies = min(ad.copies+1, maxAnswers)
@@ -158,7 +158,7 @@ func (a *Acceptor) answerAgain(key admissionKey) bool {
 }
 
 // admit opens a session on a new port, and names the port in the answer.
-func (a *Acceptor) admit(key admissionKey, offer wire.Offer, secret *wire.Secret, answer *wire.Packet) {
+func (a *ServerCore) admit(key admissionKey, offer wire.Offer, secret *wire.Secret, answer *wire.Packet) {
 	if a.sessions >= a.cfg.MaxConnections && !a.evict() {
 		return
 	}
@@ -184,7 +184,7 @@ func (a *Acceptor) admit(key admissionKey, offer wire.Offer, secret *wire.Secret
 	s.settle()
 }
 
-func (a *Acceptor) bind(s *Session) bool {
+func (a *ServerCore) bind(s *Session) bool {
 	for _, port := range a.cfg.ConnectionPorts {
 		if s.bind(netip.AddrPortFrom(a.addr.Addr(), port)) == nil {
 			return true
@@ -195,7 +195,7 @@ func (a *Acceptor) bind(s *Session) bool {
 
 // evict makes room by closing the oldest session that has never heard from its
 // client, so that requests from forged addresses cannot fill the server for good.
-func (a *Acceptor) evict() bool {
+func (a *ServerCore) evict() bool {
 	for ad := range a.unproven.all {
 		s := ad.session
 		if s.heard {
@@ -212,7 +212,7 @@ func (a *Acceptor) evict() bool {
 	return false
 }
 
-func (a *Acceptor) release(key admissionKey, ad *admission) {
+func (a *ServerCore) release(key admissionKey, ad *admission) {
 	a.sessions--
 	ad.unlink()
 	ad.session, ad.answer = nil, nil
