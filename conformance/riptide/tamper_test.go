@@ -51,12 +51,19 @@ func (t *transit) echoAgain() {
 	t.answer(m)
 }
 
+func sideOf(p *spectest.Peer) wire.Side {
+	if p.Options.Role == protocol.Server {
+		return wire.Server
+	}
+	return wire.Client
+}
+
 // hook hands over the messages of some types, or of all if none is given. Others pass.
 func hook(p *spectest.Peer, outgoing bool, f func(*transit), types []wire.Type) func(spectest.Packet) {
 	dialect, _ := wire.ParseDialect(p.Options.Dialect)
-	from := wire.Client
-	if outgoing == (p.Options.Role == protocol.Server) {
-		from = wire.Server
+	from := sideOf(p)
+	if !outgoing {
+		from = from.Other()
 	}
 	return func(packet spectest.Packet) {
 		m, err := dialect.Decode(packet.Data, from)
@@ -154,10 +161,7 @@ func crashOn(bad func(data []byte) bool) tamper {
 // deafAfter makes the peer hear nothing more once it has had something that it should have coped with.
 func deafAfter(bad func(m wire.Message, err error, data []byte) bool) tamper {
 	return func(p *spectest.Peer) {
-		deaf, from := false, wire.Server
-		if p.Options.Role == protocol.Server {
-			from = wire.Client
-		}
+		deaf, from := false, sideOf(p).Other()
 		p.In = func(packet spectest.Packet) {
 			m, err := wire.V21.Decode(packet.Data, from)
 			if deaf = deaf || bad(m, err, packet.Data); !deaf {
