@@ -179,14 +179,19 @@ func overtakeWelcome(n int) func(*lab.Lab) {
 	return func(l *lab.Lab) {
 		p := accept(l, nil)
 		welcome, messages := p.ownWelcome(), series(n, p.reliable)
-		for chunk := range slices.Chunk(messages, burst) {
-			p.send(chunk...)
-			last := acks(chunk[len(chunk)-1])
-			l.Wait(quiet, func() bool { return p.arrived.Has(last) })
-		}
 		acked := map[uint16]bool{}
-		for _, ack := range p.arrived.TakeAll(is(wire.Ack)) {
-			acked[ack.Acked] = true
+		// Small bursts: a client that echoes already resends every 50 ms, as it knows no round trip.
+		for chunk := range slices.Chunk(messages, 20) {
+			p.send(chunk...)
+			last := chunk[len(chunk)-1]
+			l.Wait(quiet, func() bool { return p.arrived.Has(acks(last)) })
+			for _, ack := range p.arrived.TakeAll(is(wire.Ack)) {
+				acked[ack.Acked] = true
+			}
+			p.arrived.TakeAll(is(wire.Reliable))
+			if !acked[last.Seq] {
+				break
+			}
 		}
 		p.beating = true
 		p.send(welcome)
