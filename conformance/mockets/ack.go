@@ -111,6 +111,35 @@ func ackSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "many-gaps-listed", Level: spec.Should, Source: ruling, Takes: time.Second,
+		Rule: "With more gaps than one packet can list, SAcks still list as many as they can, of both flows.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		first := p.message(rs)
+		p.ackFor(first)
+		quietly := func(f wire.Flow) wire.Packet { // a part of a message that never ends, and so has no echo
+			k := p.data(f, []byte{1})
+			k.Flags |= wire.FlagIntermediateFragment
+			return k
+		}
+		for i := range 200 {
+			f := reliableFlows[i%2]
+			p.message(f)
+			if p.send(quietly(f), quietly(f)); i%20 == 19 {
+				p.urge(again(first), "a SAck", isSAck)
+			}
+		}
+		l.Sleep(stall)
+		sack := p.urge(again(first), "a SAck", isSAck)
+		var listed [wire.Flows]int
+		for f := range sack.sack().Ranges(p.dialect) {
+			listed[f]++
+		}
+		l.Blame(sack)
+		Expect(min(listed[rs], listed[ru])).To(BeNumerically(">=", min(100, l.Settings().Int("mtu")/64)), "the ranges of the flow that has fewer listed")
+	})
+
+	t.It(spec.Spec{
 		Name: "prompt", Level: spec.Should, Source: doc("2.1, setSackTransmitTimeout"), Takes: time.Second,
 		Rule: "A SAck follows a reliable packet within sack-delay (5 ms) or at most twice that, give or take a poll.",
 	}, func(l *lab.Lab) {

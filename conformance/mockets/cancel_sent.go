@@ -2,6 +2,7 @@ package mockets
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	. "github.com/onsi/gomega"
@@ -60,6 +61,57 @@ func cancelSpecs(t spec.Topic) {
 		since := p.sync()
 		l.Sleep(time.Second + quiet)
 		p.expectNone("a Cancelled that lists an acknowledged number", after(since, func(k packet) bool { return p.lists(sent[0])(k) || p.lists(sent[3])(k) || p.lists(sent[6])(k) }))
+	})
+
+	t.It(spec.Spec{
+		Name: "exact", Level: spec.Must, Source: doc("3.5, CT_Cancelled"), Needs: canCancel, Takes: 2 * time.Second, AlsoWith: wrappingNumbers,
+		Rule: "In whatever order neighbouring numbers are cancelled, Cancelled lists them all and no others.",
+	}, func(l *lab.Lab) {
+		p := join(l, withholding)
+		var sent, gone []packet
+		for tag := range 10 {
+			sent = append(sent, p.ordered(rs, tagged(1+tag)))
+		}
+		for _, i := range []int{5, 1, 8, 2, 4, 3, 7, 9, 6} {
+			p.cancel(rs, 1+i)
+			gone = append(gone, sent[i])
+			p.ordered(uu, nil) // for it to ride on
+			notice := p.awaitListed(l.Patience(), sent[i])
+			l.Blame(notice)
+			for j, k := range sent {
+				want := slices.ContainsFunc(gone, copyOf(k))
+				Expect(p.lists(k)(notice)).To(Equal(want), "whether packet %d of 10 is listed", 1+j)
+			}
+		}
+	})
+
+	t.It(spec.Spec{
+		Name: "many-ranges", Level: spec.Must, Source: ruling, Needs: append(needs(mockets.CanSettings), canCancel...), Takes: 4 * time.Second,
+		Rule: "However many numbers are cancelled, no packet exceeds the MTU, and all are listed as the earlier ones are acknowledged.",
+	}, func(l *lab.Lab) {
+		const mtu = 200
+		p := joinTuned(l, driven.Msg{"mtu": mtu, "min-rto": "20s", "max-rto": "0s"})
+		var gone []packet
+		for round, ranges := range []int{4, 10} {
+			for i := range 2 * ranges {
+				f := reliableFlows[i%2]
+				gone = append(gone, p.ordered(f, tagged(7)), p.ordered(f, tagged(7)))
+				p.ack(p.ordered(f, nil))
+			}
+			p.cancel(rs, 7)
+			p.cancel(ru, 7)
+			for size := 80; round == 0 && size < 110; size += 2 { // which leaves just too little room, or enough
+				p.await(p.order(uu, size, nil))
+			}
+		}
+		p.react = func(k packet) { // as a receiver would
+			for _, r := range p.listed(k) {
+				p.told[r.flow].add(r.Range)
+			}
+			l.After(0, func() { p.ack() })
+		}
+		p.awaitListed(4*time.Second+l.Patience(), gone...)
+		p.expectNone(fmt.Sprintf("a packet of more than %d bytes", mtu), after(gone[0], func(k packet) bool { return len(k.Data) > mtu }))
 	})
 
 	t.It(spec.Spec{
@@ -122,7 +174,7 @@ func cancelSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "nothing-to-cancel", Level: spec.Should, Source: doc("2.1, cancel"), Needs: canCancel,
-		Rule: "Cancelling a tag whose messages are acknowledged, or were unreliable and have left, does nothing.",
+		Rule: "Cancelling a tag does nothing to messages that are acknowledged, or were unreliable and have left.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		for _, f := range messageFlows {
@@ -132,6 +184,16 @@ func cancelSpecs(t spec.Topic) {
 		}
 		p.await(p.order(rs, shortSize, tagged(7)))
 		p.expectNone("a Cancelled that lists a number", func(k packet) bool { return len(p.listed(k)) > 0 })
+
+		l.By("cancelling a tag of whose messages some are acknowledged")
+		p.nudge()
+		p.withholding = true
+		sent := series(4, func() packet { return p.ordered(rs, tagged(7)) })
+		p.ack(pick(sent, 0, 1, 3)...)
+		p.nudge()
+		p.expectCancelled(1, p.cancel(rs, 7))
+		p.awaitListed(l.Patience(), sent[2])
+		p.expectNotListed(pick(sent, 0, 1, 3)...)
 	})
 
 	t.It(spec.Spec{
@@ -187,6 +249,24 @@ func cancelSpecs(t spec.Topic) {
 		}
 		p.expectNotListed(sent[2], forever)
 	})
+
+	t.It(spec.Spec{
+		Name: "retry-from-leaving", Level: spec.Should, Source: library, Needs: needs(mockets.CanSend, mockets.CanRetryTimeout), Takes: time.Second,
+		Rule: "The retry timeout does not run while a message waits to leave.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		p.expectNoEarlyExpiry(func() {})
+	})
+}
+
+// expectNoEarlyExpiry keeps a message from leaving for longer than its retry timeout.
+func (p *peer) expectNoEarlyExpiry(meanwhile func()) {
+	p.shutWindow()
+	payload := p.order(rs, shortSize, driven.Msg{"retry_ms": quiet.Milliseconds()})
+	meanwhile()
+	p.l.Sleep(2 * quiet)
+	p.openWindow()
+	p.await(payload)
 }
 
 func (p *peer) cancel(f wire.Flow, tag int) driven.Msg {

@@ -159,6 +159,21 @@ func clientHandshakeSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "other-attempt", Level: spec.Should, Source: ruling, Dialects: onlyIHMC, Takes: time.Second,
+		Rule: "An answer whose cookie holds another client's tag, as one to an earlier attempt does, is ignored.",
+	}, func(l *lab.Lab) {
+		p := listen(l)
+		p.hearOffer()
+		earlier, offer := *p, p.theirs
+		offer.Validation ^= 0x100
+		earlier.own.Validation++
+		earlier.cookie = earlier.bake(offer)
+		p.first(1, echoInterval+l.Patience(), "the offer again, as its answer was for another", after(p.answer(earlier.firstAnswer()), isOffer))
+		p.accept()
+		p.expectAlive()
+	})
+
+	t.It(spec.Spec{
 		Name: "wrong-address", Level: spec.Should, Source: ruling,
 		Rule: "An answer that does not come from the listening port is ignored.",
 	}, func(l *lab.Lab) {
@@ -205,6 +220,17 @@ func connectSpecs(t spec.Topic) {
 		if l.Can(mockets.CanReEstablish) {
 			p.welcome(p.hearMove(wire.ReEstablish, nil))
 		}
+		p.expectAlive()
+	})
+
+	t.It(spec.Spec{
+		Name: "keys-declined", Level: spec.Should, Source: ruling, Needs: needs(mockets.CanKeys), Dialects: onlyIHMC, Disruptive: true,
+		Rule: "A client that offers a key still connects to a server that answers with no secret.",
+	}, func(l *lab.Lab) {
+		p := listen(l, withKeys)
+		last := p.lastAnswer()
+		last.HasTrailer, last.Trailer = false, nil
+		p.admit(last)
 		p.expectAlive()
 	})
 

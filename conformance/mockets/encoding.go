@@ -237,6 +237,9 @@ func numberSpecs(t spec.Topic) {
 			p.expectConsecutive(rs)
 			p.ack(sent[1:6]...)
 			p.expectResent(p.sync(), pick(sent, 0, 6), sent[1:6])
+			p.ackAll()
+			acked := p.sync()
+			p.expectResent(acked, p.provoke(1), sent)
 		})
 	}
 }

@@ -40,6 +40,7 @@ var serverHandshakeFaults = []spectest.Fault{
 	fault("accepts a tag of 0", in(isOffer, edit(func(t *transit) { t.Chunks[0].Offer.Validation |= 2 * (1 - min(1, t.Validation)) })), "handshake/zero-tag"),
 	fault("E: names the port of a closed connection", firstPortSticks(out, func(t *transit) netip.AddrPort { return t.via.Remote }), "handshake/same-port-again"),
 	fault("gives all clients one port", firstPortSticks(out, anyone), "handshake/many-clients"),
+	misset("max-connections=15", "handshake/capacity"),
 	fault("does not close", ignores(driven.Close), "handshake/stops-listening connect/abandoned"),
 
 	fault("has no fields in its two-way cookie", out(has(wire.SimpleConnectAck), edit(func(t *transit) { clear(t.Chunks[0].Body) })), "cookie/layout"),
@@ -52,7 +53,7 @@ var serverHandshakeFaults = []spectest.Fault{
 				t.via.Reply(answer.Append(nil))
 			}
 		}))
-	}), "cookie/invented cookie/altered cookie/lifespan"),
+	}), "cookie/invented cookie/altered cookie/other-address cookie/lifespan"),
 	fault("keeps a cookie good for one second", speed(60), "cookie/lifespan"),
 	fault("makes a connection for each Init", all(out(has(wire.SimpleConnectAck), drop), in(has(wire.Init), edit(func(t *transit) {
 		t.pass(t.like(wire.Chunk{Type: wire.SimpleConnect, Offer: t.Chunks[0].Offer}))
@@ -71,6 +72,8 @@ var clientHandshakeFaults = []spectest.Fault{
 	fault("notes early data as seen, and drops it", repeats(in, isData, swallow), "handshake/new-port-first"),
 	fault("believes the first CookieAck", firstPortSticks(in, anyone), "handshake/early-cookie-ack handshake/wrong-address handshake/wrong-tag"),
 
+	fault("takes any InitAck", in(has(wire.InitAck), edit(func(t *transit) { t.Chunks[0].Body = t.Chunks[0].Body[:20] })), "handshake/other-attempt"),
+	fault("counts on a secret", in(has(wire.CookieAck), when(func(t *transit) bool { return !t.HasTrailer }, crash)), "connect/keys-declined"),
 	fault("sends no key", rewrites(driven.Connect, "keys", nil), "connect/keys"),
 	fault("reports the connection on InitAck", func(p *spectest.Peer) {
 		emit := p.Options.Emit

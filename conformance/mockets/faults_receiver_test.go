@@ -28,7 +28,7 @@ var oneAddress = remembering(func(first map[netip.AddrPort]spectest.Packet) tamp
 
 var ackFaults = []spectest.Fault{
 	fault("miscounts an empty flow", out(isSAck, edit(func(t *transit) { t.sack().Acks.Control-- })), "ack/cumulative"),
-	fault("lists no blocks", out(isSAck, edit(func(t *transit) { t.sack().Blocks = nil })), "ack/selective"),
+	fault("lists no blocks", out(isSAck, edit(func(t *transit) { t.sack().Blocks = nil })), "ack/selective ack/many-gaps-listed"),
 	fault("moves its cumulative ack by one at a time", stateful(func(told *uint32) tamper {
 		return out(isSAck, edit(func(t *transit) {
 			c := t.sack()
@@ -54,7 +54,11 @@ var ackFaults = []spectest.Fault{
 
 	misset("window=65536", "window/advertised"),
 	ignoresSetting("window", "window/setting"),
-	fault("always advertises its whole window", out(anyPacket, edit(func(t *transit) { t.Window = openWindow })), "window/shrinks window/counts-waiting"),
+	fault("always advertises its whole window", out(anyPacket, edit(func(t *transit) { t.Window = openWindow })), "window/shrinks window/counts-waiting window/counts-prerequisites"),
+	fault("tells its window only when it is asked", stateful(func(asked *time.Time) tamper {
+		return all(in(func(k packet) bool { return !has(wire.Heartbeat)(k) }, edit(func(t *transit) { *asked = t.now() })),
+			out(isSAck, when(func(t *transit) bool { return t.now().Sub(*asked) > tick }, drop)))
+	}), "window/opening-announced"),
 	fault("acknowledges what it has no room for", in(onFlow(rs), when(func(t *transit) bool { return t.Sequence > 16 }, swallow)), "window/overrun"),
 }
 

@@ -48,16 +48,19 @@ var sendingFaults = []spectest.Fault{
 
 	fault("ignores the window", in(anyPacket, edit(func(t *transit) { t.Window = openWindow })), "window/respected window/reopened window/every-flow window/in-handshake"),
 	fault("reads the window only in SAcks", in(has(wire.Heartbeat), drop), "window/reopened"),
+	fault("waits in silence for the window", out(has(wire.Heartbeat), drop), "window/probed"),
+	ignoresSetting("send-buffer", "window/back-pressure"),
 	fault("fills the window to the last byte", in(anyPacket, edit(func(t *transit) { t.Window++ })), "window/boundary"),
 
 	fault("has no rate limit", rewrites(driven.Set, "rate_limit", nil), "rate/limit"),
 	ignoresSetting("congestion", "rate/congestion-window rate/congestion-rate"),
-	ignoresSetting("estimate-bandwidth", "rate/estimated-from-acks"),
+	ignoresSetting("estimate-bandwidth", "rate/estimated-from-acks rate/estimate-follows"),
 	fault("does not read its peer's reports", in(isSAck, edit(func(t *transit) { t.sack().Type = wire.SAck })), "rate/estimated-from-reports"),
 	ignoresSetting("report-bandwidth", "rate/reports"),
 	fault("reports packets in place of bytes", out(isSAck, edit(func(t *transit) { t.sack().BytesReceived /= 1000 })), "rate/reports"),
 
 	miscounts("by_tag", "stats/messages"),
+	fault("counts afresh after resuming", then(out, has(wire.Resume), miscounts("messages", "").Tamper), "stats/kept-on-resuming"),
 	miscounts("retransmits", "stats/packets"),
 	miscounts("duplicates", "stats/discarded"),
 	miscounts("queued_bytes", "stats/queues"),
@@ -117,6 +120,16 @@ var cancelFaults = []spectest.Fault{
 		_, _ = do(args.With("name", "cancel").With("tag", args["old_tag"]))
 		return do(args)
 	}), "cancel/replace-priority"),
+	fault("lists one number too many", out(has(wire.Cancelled), edit(func(t *transit) {
+		t.reblock(t.Find(wire.Cancelled), func(_ wire.Flow, r wire.Range) []wire.Range { return []wire.Range{{First: r.First, Last: r.Last + 1}} })
+	})), "cancel/exact"),
+	ignoresSetting("mtu", "cancel/many-ranges"),
+	fault("starts the retry timeout at once", func(p *spectest.Peer) {
+		command(driven.Send, func(args driven.Msg, do carryOut) (driven.Msg, error) {
+			p.After(time.Duration(args.Int("retry_ms"))*time.Millisecond, func() { out(isData, drop)(p) })
+			return do(args)
+		})(p)
+	}, "cancel/retry-from-leaving move/retry-not-started"),
 	fault("has no retry timeout", rewrites(driven.Send, "retry_ms", nil), "cancel/retry-timeout"),
 }
 

@@ -9,6 +9,7 @@ import (
 	"example.com/conform/impl/mockets/wire"
 	"example.com/conform/internal/driven"
 	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocol"
 	"example.com/conform/internal/protocols/mockets"
 	"example.com/conform/internal/spec"
 )
@@ -159,6 +160,39 @@ func moveSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "not-while-peer-suspended", Level: spec.Should, Source: library, Needs: canSuspend, Takes: time.Second,
+		Rule: "A target whose peer is suspended does not suspend too: it says so, stays silent, and is there for Resume.",
+	}, func(l *lab.Lab) {
+		p := joinMover(l)
+		since := p.suspend()
+		if _, err := p.try(driven.Call, noFlush.With("name", "suspend")); err == nil {
+			l.Event(mockets.EventMoveFailed)
+		}
+		l.Sleep(stall)
+		p.expectNone("a packet to a suspended peer", after(since, nil))
+		p.resume()
+		p.expectAlive()
+	})
+
+	t.It(spec.Spec{
+		Name: "both-suspend", Level: spec.Must, Source: ruling, Needs: canSuspend, Dialects: onlyDoc,
+		Rule: "If both ends ask to suspend at once, the client goes ahead, since their tags are equal.",
+	}, func(l *lab.Lab) {
+		p := joinMover(l)
+		request := p.tellToSuspend(nil)
+		if l.Role() == protocol.Server {
+			p.suspend()
+			l.EventWithin(moveTimeout+l.Patience(), mockets.EventMoveFailed)
+			p.resume()
+		} else {
+			p.send(p.suspendRequest())
+			p.welcome(p.hearMove(wire.Resume, driven.Msg{"state": p.grant(request)}))
+			p.expectNone("an answer from the end that goes ahead", after(request, has(wire.SuspendAck)))
+		}
+		p.expectAlive()
+	})
+
+	t.It(spec.Spec{
 		Name: "both-suspend-higher", Level: spec.Must, Source: library, Needs: canSuspend, Dialects: onlyIHMC,
 		Rule: "If both ends ask to suspend at once, a target with the higher tag goes ahead.",
 	}, func(l *lab.Lab) {
@@ -200,7 +234,7 @@ func savedStateSpecs(t spec.Topic) {
 	source := doc("2.1, getState")
 
 	t.It(spec.Spec{
-		Name: "outgoing-kept", Level: spec.Must, Source: source, Needs: needs(mockets.CanSuspend, mockets.CanSend), Takes: time.Second,
+		Name: "outgoing-kept", Level: spec.Must, Source: source, AlsoWith: wrappingNumbers, Needs: needs(mockets.CanSuspend, mockets.CanSend), Takes: time.Second,
 		Rule: "Messages that were unacknowledged, half sent or queued are all sent after resuming, with their numbers, tags and priorities.",
 	}, func(l *lab.Lab) {
 		p := joinMover(l)
@@ -240,7 +274,7 @@ func savedStateSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "cancels-kept", Level: spec.Must, Source: source, Takes: 3 * time.Second,
+		Name: "cancels-kept", Level: spec.Must, Source: source, AlsoWith: highNumbers, Takes: 3 * time.Second,
 		Needs: needs(mockets.CanSuspend, mockets.CanSend, mockets.CanCancel, mockets.CanRetryTimeout),
 		Rule:  "After resuming, cancelled numbers are still listed, retry timeouts still run, and messages can still be cancelled by their tag.",
 	}, func(l *lab.Lab) {
@@ -259,6 +293,14 @@ func savedStateSpecs(t spec.Topic) {
 		notice := p.awaitListed(2*retry+l.Patience(), expiring)
 		l.Timing("the time until a message is cancelled", []time.Duration{notice.Time - expiring.Time}, retry-stall, resumed.Time-expiring.Time+retry+formulaOf(l).timeout(4)+stall)
 		p.expectNotListed(kept)
+	})
+
+	t.It(spec.Spec{
+		Name: "retry-not-started", Level: spec.Should, Source: source, Needs: needs(mockets.CanSuspend, mockets.CanSend, mockets.CanRetryTimeout), Takes: time.Second,
+		Rule: "Resuming does not start the retry timeout of a message that still waits to leave.",
+	}, func(l *lab.Lab) {
+		p := joinMover(l)
+		p.expectNoEarlyExpiry(func() { p.migrate() })
 	})
 
 	t.It(spec.Spec{

@@ -40,7 +40,10 @@ func rateSpecs(t spec.Topic) {
 			l.Timing("the time that two seconds' worth of data took", spread(f), lasts/2, lasts*2)
 			l.Sleep(quiet)
 		}
+		set(l, "rate_limit", 100)
+		p.await(p.order(us, unfragmented(l, 1000), nil)) // worth ten seconds
 		set(l, "rate_limit", 0)
+		p.await(p.order(us, shortSize, nil))
 		l.Timing("the time that it took without a limit", spread(us), 0, lasts/3)
 	})
 
@@ -51,7 +54,7 @@ func rateSpecs(t spec.Topic) {
 		}, func(l *lab.Lab) {
 			p := tunedQuietly(l, driven.Msg{"congestion": controller, "fast-retransmit": true, "min-rto": "1s", "max-rto": "0s"})
 			began, first := l.Now(), len(l.Records())
-			p.bottleneck(8)
+			p.bottleneck(linkRate, 8)
 			p.awaitWithin(3*time.Second*linkLoad/linkRate, p.order(rs, linkLoad, nil))
 			ideal := time.Second * linkLoad / linkRate
 			l.Timing("the time of the transfer", []time.Duration{l.Now() - began}, 0, 2*ideal)
@@ -93,6 +96,21 @@ func rateSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "estimate-follows", Level: spec.Should, Source: doc("2.1, activateBandwidthEstimation"), Needs: append(needs(mockets.CanStats), canTune...), Takes: 7 * time.Second,
+		Rule: "When a full link becomes four times slower, the estimate at least halves within about 5 s.",
+	}, func(l *lab.Lab) {
+		p := tunedQuietly(l, driven.Msg{"estimate-bandwidth": true, "min-rto": "20s", "max-rto": "0s"})
+		p.window = 6000 // so that the sender always has more to send
+		p.nudge()
+		p.bottleneck(linkRate, 1000)
+		payloads := series(5, func() []byte { return p.order(rs, linkRate*3/5, nil) })
+		p.awaitWithin(2*time.Second+l.Patience(), payloads[1])
+		p.bottleneck(linkRate/4, 1000)
+		p.awaitWithin(10*time.Second+l.Patience(), payloads[3])
+		Expect(p.stats().Bandwidth).To(And(BeNumerically(">=", linkRate/8), BeNumerically("<=", linkRate/2)), "the bandwidth in bytes a second")
+	})
+
+	t.It(spec.Spec{
 		Name: "reports", Level: spec.Should, Source: doc("3.5, CT_SAckRecBandEst"), Needs: needs(mockets.CanSettings), Takes: time.Second,
 		Rule: "A receiver that reports bandwidth acknowledges with SAckRecBandEst, whose count and time grow with what arrives.",
 	}, func(l *lab.Lab) {
@@ -115,13 +133,13 @@ func rateSpecs(t spec.Topic) {
 	})
 }
 
-// bottleneck slows the link from the target, with a queue of so many packets.
-func (p *peer) bottleneck(queue int) {
-	p.l.FromTarget().Impair(netsim.MustParseImpairment(fmt.Sprintf("rate %dbit limit %d delay 40ms", 8*linkRate, queue)))
+// bottleneck slows the link from the target to so many bytes a second, with a queue of so many packets.
+func (p *peer) bottleneck(rate, queue int) {
+	p.l.FromTarget().Impair(netsim.MustParseImpairment(fmt.Sprintf("rate %dbit limit %d delay 40ms", 8*rate, queue)))
 }
 
 func (p *peer) expectEstimate() {
-	p.bottleneck(1000)
+	p.bottleneck(linkRate, 1000)
 	const lasts = 3 * time.Second
 	payloads := series(6, func() []byte { return p.order(rs, int(linkRate*lasts.Seconds()/6), nil) })
 	p.awaitWithin(2*lasts+p.l.Patience(), payloads[4])

@@ -47,7 +47,7 @@ func resendSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "blocks-honoured", Level: spec.Should, Source: doc("3.5, Acknowledge information"), Needs: echo, Takes: time.Second,
+		Name: "blocks-honoured", Level: spec.Should, Source: doc("3.5, Acknowledge information"), Needs: echo, Takes: time.Second, AlsoWith: highNumbers,
 		Rule: "Packets that a SAck lists, as singles or in ranges, are not sent again.",
 	}, func(l *lab.Lab) {
 		p := join(l, withholding)

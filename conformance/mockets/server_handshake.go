@@ -165,6 +165,30 @@ func serverHandshakeSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "capacity", Level: spec.Should, Source: ruling, Fresh: true, AlsoWith: []string{"max-connections=3"}, Takes: 2 * time.Second,
+		Rule: "A server holds 16 connections; given max-connections up to 64, it holds exactly that many, and has room again when one has closed.",
+	}, func(l *lab.Lab) {
+		limit := l.Settings().Int("max-connections")
+		if limit > 64 {
+			series(16, func() *peer { return join(l) })[0].expectAlive()
+			return
+		}
+		peers := series(limit, func() *peer { return join(l) })
+		if l.Virtual() {
+			l.Sleep(10 * time.Second) // age does not cost a client its place
+		}
+		for _, leaving := range peers[:min(2, limit)] {
+			extra := dial(l)
+			extra.fetchCookie()
+			extra.expectRefused("one client too many", extra.cookieEcho(extra.cookie))
+			leaving.expectAlive()
+			leaving.closeInOrder()
+			l.Sleep(quiet)
+			join(l)
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "stops-listening", Level: spec.Should, Source: doc("2.3, close"), Needs: needs(mockets.CanClose), Takes: time.Second,
 		Rule: "A server that has been closed accepts no more connections.",
 	}, func(l *lab.Lab) {
@@ -263,6 +287,16 @@ func cookieSpecs(t spec.Topic) {
 			forged = append(forged, p.cookieEcho(cookie))
 		}
 		p.expectRefused("an altered cookie", forged...)
+	})
+
+	t.It(spec.Spec{
+		Name: "other-address", Level: spec.Should, Source: ruling,
+		Rule: "A cookie opens no connection for another address than the one that it was sent to.",
+	}, func(l *lab.Lab) {
+		p := dial(l)
+		p.fetchCookie()
+		p.relocate()
+		p.expectRefused("another client's cookie", p.cookieEcho(p.cookie))
 	})
 
 	t.It(spec.Spec{

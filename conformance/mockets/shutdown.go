@@ -221,7 +221,11 @@ func closeSpecs(t spec.Topic) {
 		k := p.first(1, linger+l.Patience(), "Shutdown or Abort", has(wire.Shutdown, wire.Abort))[0]
 		l.Timing("the time until closing goes ahead", []time.Duration{k.Time - began}, linger-tick, linger+2*stall)
 		p.send(p.bare(wire.ShutdownAck))
-		p.expectEnd(0, "unsent", "closed")
+		if l.Can(mockets.CanUnsent) {
+			p.expectEnd(0, "unsent")
+		} else {
+			p.expectEnd(0, "closed")
+		}
 	})
 
 	t.It(spec.Spec{
@@ -272,14 +276,17 @@ func closeSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "abort", Level: spec.Should, Source: doc("3.6, CT_Abort"), Needs: needs(mockets.CanAbort, mockets.CanSend), Takes: time.Second,
+		Name: "abort", Level: spec.Should, Source: doc("3.6, CT_Abort"), Needs: needs(mockets.CanAbort, mockets.CanSend), Takes: 2 * time.Second,
 		Rule: "A target that aborts sends Abort at once, and nothing of what was unacknowledged.",
 	}, func(l *lab.Lab) {
 		p := join(l, withholding)
-		p.ordered(rs, nil)
+		p.copies(p.ordered(rs, nil), 3)
+		p.mute = true
+		began := l.Now()
 		p.call("abort", nil)
 		abort := p.expect("Abort", has(wire.Abort))
 		p.expectEnd(0, "closed", "aborted")
+		l.Timing("the time until the connection has ended", []time.Duration{l.Now() - began}, 0, 2*stall)
 		p.expectClosed()
 		p.expectNone("data after Abort", after(abort, has(wire.Data)))
 	})

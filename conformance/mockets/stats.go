@@ -2,6 +2,7 @@ package mockets
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	. "github.com/onsi/gomega"
@@ -140,19 +141,46 @@ func statsSpecs(t spec.Topic) {
 		p.sendRaw([]byte{0x10})
 		l.Socket(func(lab.Packet) {}).Send(p.remote, p.encode(p.heartbeat()))
 		incomplete := before.Incomplete
-		for _, c := range []struct {
-			f    wire.Flow
-			lost int
-		}{{rs, 0}, {rs, 1}, {ru, 0}, {ru, 1}} {
-			all := p.fragments(c.f, 2)
-			p.send(all[1-c.lost], p.cancelled(c.f, only(all[c.lost].Sequence)))
-			p.ackFor(p.message(c.f))
-			incomplete++
-			Expect(p.stats().Incomplete).To(Equal(incomplete), "incomplete, after a %v message lost fragment %d", c.f, c.lost)
+		for _, f := range reliableFlows {
+			for lost := range 2 {
+				for _, noticeFirst := range []bool{false, true} {
+					all := p.fragments(f, 2)
+					both := []wire.Packet{all[1-lost], p.cancelled(f, only(all[lost].Sequence))}
+					if noticeFirst {
+						slices.Reverse(both)
+					}
+					p.send(both...)
+					if incomplete++; f == rs { // which may find out only from what follows
+						p.send(p.message(rs))
+					}
+					p.skip(rs)
+					Expect(p.stats().Incomplete).To(Equal(incomplete), "incomplete, after a %v message lost fragment %d", f, lost)
+				}
+			}
 		}
+		l.By("cancelling a range in which some fragments have arrived")
+		all := slices.Concat(p.fragments(ru, 2), p.fragments(ru, 2), p.fragments(ru, 2), p.fragments(ru, 2))
+		p.send(pick(all, 0, 3, 4, 7)...)
+		p.send(p.cancelled(ru, through(all[1], all[6])))
+		p.skip(rs)
+		Expect(p.stats().Incomplete).To(Equal(incomplete+4), "incomplete")
 		got := p.stats()
 		Expect(got.Duplicates-before.Duplicates).To(BeNumerically("~", 3, p.resends), "the growth of duplicates")
 		Expect(got.Invalid-before.Invalid).To(Equal(3), "the growth of invalid")
+	})
+
+	t.It(spec.Spec{
+		Name: "kept-on-resuming", Level: spec.Should, Source: doc("2.1, getState"), Needs: append(needs(mockets.CanSuspend), canCount...),
+		Rule: "The counts of messages, overall and by tag, and the round-trip time outlast a suspension.",
+	}, func(l *lab.Lab) {
+		p := joinMover(l)
+		p.await(p.order(ru, shortSize, tagged(7)))
+		p.nudge()
+		before := p.stats()
+		p.migrate()
+		got := p.stats()
+		Expect(fmt.Sprintf("%+v %+v", got.Messages, got.ByTag[7])).To(Equal(fmt.Sprintf("%+v %+v", before.Messages, before.ByTag[7])), "the counts")
+		Expect(got.RTT).To(BeNumerically("~", before.RTT, before.RTT/8), "the round-trip time")
 	})
 
 	t.It(spec.Spec{

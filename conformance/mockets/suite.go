@@ -78,6 +78,10 @@ var (
 	onlyDoc  = []string{wire.Doc.String()}
 
 	echo = []string{spec.Echo}
+
+	// The reference's own numbers start far from 0, or just before the wrap.
+	highNumbers     = []string{"first-number=1500000000"}
+	wrappingNumbers = []string{"first-number=-3"}
 )
 
 func needs(capabilities ...string) []string { return capabilities }

@@ -157,6 +157,84 @@ func windowSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "counts-prerequisites", Level: spec.Should, Source: doc("3.1"), Needs: echo, Takes: time.Second,
+		Rule: "Packets that wait for a prerequisite take room from the window too.",
+	}, func(l *lab.Lab) {
+		const size = 1000
+		p := join(l)
+		p.message(wire.Control)
+		var held []wire.Packet
+		for _, f := range []wire.Flow{rs, rs, us} {
+			held = append(held, requiring(p.data(f, p.payload(size)), p.next[wire.Control], p.own.First[rs+us-f]))
+		}
+		p.send(held...)
+		p.drain(ru)
+		waiting := len(slices.DeleteFunc(held, func(k wire.Packet) bool { return p.times(body(k)) > 0 }))
+		sack := p.sync()
+		l.Blame(sack)
+		// An unreliable one may have been dropped.
+		Expect(l.Settings().Int("window")-int(sack.Window)).To(BeNumerically("~", waiting*size-size/4, size*3/4), "by how much the window has shrunk")
+	})
+
+	t.It(spec.Spec{
+		Name: "opening-announced", Level: spec.Should, Source: ruling, Needs: needs(mockets.CanSettings, mockets.CanSetRead, mockets.CanSetEcho), Takes: time.Second,
+		Rule: "Without Heartbeats, a target whose window was nearly shut says so when it opens, or its peer would wait for ever.",
+	}, func(l *lab.Lab) {
+		const window, size = 8000, 1000
+		p := tunedQuietly(l, driven.Msg{"window": window, "heartbeats": false})
+		set(l, "read", false)
+		p.stream(series(window/size-1, func() wire.Packet { return p.data(rs, p.payload(size)) })...)
+		l.Sleep(stall)
+		since := p.send(p.heartbeat())
+		set(l, "read", true)
+		p.expect("a header with a wider window", after(since, func(k packet) bool { return k.Window > window/4 }))
+	})
+
+	t.It(spec.Spec{
+		Name: "probed", Level: spec.Should, Source: ruling, Needs: needs(mockets.CanSettings, mockets.CanSend), Takes: 3 * time.Second,
+		Rule: "Without Heartbeats, a target that waits for a shut window asks now and then for a header, since the one that opened it may be lost.",
+	}, func(l *lab.Lab) {
+		tune(l, driven.Msg{"heartbeats": false})
+		p := join(l)
+		p.shutWindow()
+		p.mute = true
+		payload := p.order(rs, shortSize, nil)
+		since := p.send(p.heartbeat())
+		wait := max(time.Second, formulaOf(l).timeout(0))
+		asked := p.first(2, 3*wait+l.Patience(), "two packets that ask for an answer", after(since, has(wire.Timestamp, wire.Data)))
+		l.Timing("the interval of the probes", lab.Gaps(asked), wait/10, 3*wait)
+		p.openWindow()
+		p.await(payload)
+	})
+
+	t.It(spec.Spec{
+		Name: "back-pressure", Level: spec.Must, Source: doc("2.1, send"), Needs: needs(mockets.CanSettings, mockets.CanSend, lab.Echo), Takes: time.Second,
+		Rule: "When its send buffer is full a target takes no more to send, and loses none of what it has taken or has yet to echo.",
+	}, func(l *lab.Lab) {
+		const buffer, size = 3500, 1000
+		p := joinTuned(l, driven.Msg{"send-buffer": buffer})
+		p.relent()
+		p.await(p.order(rs, 2*buffer, nil)) // an empty buffer takes any message
+		for range 2 {
+			p.shutWindow()
+			var taken [][]byte
+			for range 2 * buffer / size {
+				payload := p.payload(size)
+				if _, err := p.try(driven.Send, driven.Msg{"payload": payload}); err == nil {
+					taken = append(taken, payload)
+				}
+			}
+			Expect(len(taken)).To(BeNumerically("~", buffer/size, 1), "how many messages of %d bytes a buffer of %d took", size, buffer)
+			unechoed := series(5, func() wire.Packet { return p.data(rs, p.payload(size)) })
+			p.stream(unechoed...)
+			p.mute = true
+			p.openWindow()
+			p.expectOrder(append(taken, bodies(unechoed...)...)...)
+			p.relent()
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "overrun", Level: spec.Must, Source: ruling, Needs: needs(mockets.CanSettings, mockets.CanSetRead, lab.Echo), Takes: 2 * time.Second,
 		Rule: "All that fits the window is accepted; what a peer sends beyond it may be dropped, but is not lost once acknowledged.",
 	}, func(l *lab.Lab) {

@@ -47,6 +47,7 @@ const (
 	CanSettings        = "settings"         // set "settings"
 	CanCallbacks       = "callbacks"        // unreachable, reachable and peer-suspended
 	CanPeerMoved       = "peer-moved"       // the event of that name
+	CanUnsent          = "unsent"           // that reason for a disconnection
 	CanStats           = "stats"            // call "stats"
 	CanResetCounters   = "reset-counters"   // call "reset-counters"
 	CanSuspend         = "suspend"          // call "suspend" and "resume"
@@ -61,7 +62,7 @@ func can(role protocol.Role) []string {
 	both := []string{
 		CanSend, CanEvents, CanClose, CanAbort, CanRetryTimeout, CanCancel, CanSetEcho, CanSetRead, CanHold,
 		CanCrossSequencing, CanLinger, CanRateLimit, CanCallbacks, CanStats, CanResetCounters, CanSuspend, CanReEstablish,
-		CanSettings, CanPeerMoved,
+		CanSettings, CanPeerMoved, CanUnsent,
 	}
 	if role == protocol.Client {
 		return append(both, CanConnect, CanTwoWay, CanKeys, CanReconnect)

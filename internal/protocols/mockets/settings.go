@@ -15,6 +15,7 @@ import (
 var settings = []protocol.Setting{
 	{Key: "mtu", Default: 1450, Min: mockets.MinMTU, Max: mockets.MaxMTU, Help: "the largest packet sent"},
 	{Key: "window", Default: 262144, Min: 4096, Max: 1 << 28, Help: "how many bytes may wait for the application"},
+	{Key: "send-buffer", Default: sendBuffer, Min: 1, Max: 1 << 28, Help: "how many bytes may wait to be sent"},
 	{Key: "max-message", Default: 4 << 20, Min: 1, Max: 1 << 28, Help: "the largest message"},
 	{Key: "max-connections", Default: 1024, Min: 1, Max: 1 << 16, Help: "how many connections the server holds"},
 	{Key: "keep-alive", Default: time.Second, Min: time.Millisecond, Help: "the pause in sending after which a heartbeat goes out"},
@@ -81,6 +82,7 @@ func applyAll(s protocol.Settings, c *mockets.Config) {
 	not := func(key string) bool { return !s.Bool(key) }
 	apply(s, "mtu", &c.MTU, s.Int)
 	apply(s, "window", &c.Window, s.Int)
+	apply(s, "send-buffer", &c.SendBuffer, s.Int)
 	apply(s, "max-message", &c.MaxMessage, s.Int)
 	apply(s, "max-connections", &c.MaxConnections, s.Int)
 	apply(s, "keep-alive", &c.KeepAlive, s.Duration)
