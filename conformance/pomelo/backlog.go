@@ -35,11 +35,12 @@ func serverBacklogs(s *spec.Suite) {
 		Name: "stalled-reader", Level: spec.Should, Needs: echo, Source: statedLimit, Disruptive: true, Takes: 10 * time.Second,
 		Rule: "A client with megabytes of responses to read is kept if it catches up, and closed if it reads nothing for three times stall-timeout.",
 	}, func(l *lab.Lab) {
-		if !l.Virtual() && !l.Settings().Given(pomelo.StallTimeout) {
-			l.Skip("may take minutes: say how long the server waits with --set %s", pomelo.StallTimeout)
+		const size, longest = 60_000, 30 * time.Second
+		timeout := l.Settings().Duration(pomelo.StallTimeout)
+		if !l.Virtual() && (!l.Settings().Given(pomelo.StallTimeout) || timeout > longest) {
+			l.Skip("may take minutes: say how long the server waits, up to %v, with --set %s", longest, pomelo.StallTimeout)
 		}
-		const size = 60_000
-		n, wait := (inTransit(l)+1<<20)/size, 3*l.Settings().Duration(pomelo.StallTimeout)
+		n, wait := (inTransit(l)+1<<20)/size, 3*timeout
 		t := served(l)
 		if t.catchUp(t.clog(n, n*size)) {
 			l.Sleep(wait)

@@ -31,6 +31,15 @@ func sharedFaults() []spectest.Fault {
 		fault("handles one package a read", perRead(func(via spectest.Packet, whole [][]byte, rest []byte) {
 			via.Pass(append(slices.Concat(whole[:min(len(whole), 1)]...), rest...))
 		}), append(inBothRoles("framing/joined"), "server/ids/in-flight", "client/websocket/batched")...),
+		fault("reads on after a full buffer", func(p *spectest.Peer) {
+			var held []byte
+			p.In = func(via spectest.Packet) {
+				if held = append(held, via.Data...); len(via.Data)%1024 != 0 {
+					via.Pass(held)
+					held = nil
+				}
+			}
+		}, inBothRoles("framing/fills-read-buffer")...),
 		fault("reads at most 2048 bytes", incoming(longerThan(2048), hangUp), inBothRoles("framing/length-boundaries")...),
 		fault("writes 16 bits of the length", outgoing(longerThan(0xffff), func(p packet, via spectest.Packet) {
 			data := p.bytes()

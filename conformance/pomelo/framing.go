@@ -1,11 +1,13 @@
 package pomelo
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"example.com/conform/impl/pomelo/wire"
 	"example.com/conform/internal/lab"
+	"example.com/conform/internal/protocol"
 	"example.com/conform/internal/protocols/pomelo"
 	"example.com/conform/internal/spec"
 )
@@ -91,12 +93,31 @@ func framing(s *spec.Suite) {
 		Rule: "Bodies at each boundary of the big-endian length, up to 65,536 bytes, are read and written whole.",
 	}, func(l *lab.Lab) {
 		t := start(l)
-		// 121 and 65,531 also put a WebSocket frame at the end of a form of its length.
-		for _, n := range []int{121, 122, 127, 128, 255, 256, 257, 2047, 2049, 4097, 32768, 65531, 65532, 65535, 65536} {
+		sizes := []int{127, 128, 255, 256, 257, 2047, 2049, 4097, 32768, 65535, 65536}
+		if l.Transport() == protocol.WS { // these put a frame on either side of a change in the form of its length
+			sizes = append(sizes, 121, 122, 65531, 65532)
+		}
+		for _, n := range sizes {
 			if n <= l.Settings().Int(pomelo.MaxBody) {
 				l.By("sending a body of %d bytes (--set %s names a lower limit)", n, pomelo.MaxBody)
 				t.exchange(t.stimulusOf(n))
 			}
+		}
+	})
+
+	topic.It(spec.Spec{
+		Name: "fills-read-buffer", Level: spec.Must, Needs: echo, Transports: onlyTCP, Source: docPackage, Takes: time.Second,
+		Rule: "A package that fills a read buffer exactly is handled when it arrives, without waiting for more bytes.",
+	}, func(l *lab.Lab) {
+		t := start(l)
+		t.stopBeating()
+		for size := 512; size <= min(16<<10, l.Settings().Int(pomelo.MaxBody)); size *= 2 {
+			if t.sys.Interval() > 0 {
+				t.beat()
+			}
+			l.Sleep(min(4*apart, cmp.Or(t.sys.Interval(), time.Second))) // so that it is read alone
+			l.By("sending a package of %d bytes with its header, and nothing after it", size)
+			t.exchange(t.stimulusOf(size - wire.HeaderSize))
 		}
 	})
 

@@ -2,6 +2,7 @@ package pomelo
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"strings"
 
@@ -138,7 +139,10 @@ func serverPayloads(s *spec.Suite) {
 		if protos == nil || protos.Client[route] == nil || protos.Server[route] == nil {
 			l.Skip("needs an echo route with a client and a server schema in protos: %q, or one named by --set %s", route, pomelo.ProtoRoute)
 		}
-		if l.Settings().Given(pomelo.ProtoRoute) && bytes.Equal(marshal(protos.Client[route]), []byte(`{"__messages":{},"__tags":{}}`)) {
+		var schema struct {
+			Tags object `json:"__tags"`
+		}
+		if _ = json.Unmarshal(marshal(protos.Client[route]), &schema); len(schema.Tags) == 0 && l.Settings().Given(pomelo.ProtoRoute) {
 			l.Fail("the handshake gives %q, the echo route that --set %s names, a schema without fields", route, pomelo.ProtoRoute)
 		}
 		for range protobufRounds {

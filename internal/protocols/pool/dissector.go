@@ -39,7 +39,7 @@ func (d *dissector) Feed(seg dissect.Segment) []dissect.Message {
 }
 
 func spans(command wire.Command, data []byte) []dissect.Span {
-	out := []dissect.Span{{Name: "marker", Bits: 8}, {Name: "command", Value: command.String(), Start: 8, Bits: 8}}
+	out := []dissect.Span{{Name: "marker", Value: fmt.Sprintf("%02x", data[0]), Bits: 8}, {Name: "command", Value: command.String(), Start: 8, Bits: 8}}
 	for at := 2; ; {
 		f, n, err := wire.DecodeField(data[at:])
 		if err != nil {
