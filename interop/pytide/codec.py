@@ -64,6 +64,7 @@ def encode(c: Json) -> Json:
     check(c, header)
     m = with_payload(message.create(header, fields["message_id"]), fields)
     m.seqID = fields.get("seq", 0)
+    m.writeBit = fields.get("payload_bits", m.writeBit)
     for v in fields.get("values", []):
         bare = {} if v.get("length_prefix", True) else {"includeLength": False}
         method(m, "put", v["type"])(from_json(v["type"], v["value"]), **bare)
@@ -78,6 +79,9 @@ def decode(c: Json) -> Json:
     fields: Json = {"type": MessageHeader(m.header).name, "message_id": m.msgID}
     if m.hasSequenceID:
         fields["seq"] = m.seqID
+    if c["layer"] == "message" and m.data[-1]:  # not padding after all
+        fields |= {"payload": m.data.hex(), "payload_bits": 8 * len(m.data) - 4}
+        return {"fields": fields}
     if c["layer"] == "message":
         return {"fields": fields | {"payload": payload(m)}}
     types = c["hint"]["types"]

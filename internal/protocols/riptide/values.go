@@ -1,6 +1,7 @@
 package riptide
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -39,32 +40,35 @@ type scalar struct {
 }
 
 var scalars = map[string]scalar{
-	"byte":       plain((*wire.Writer).Uint8, (*wire.Reader).Uint8),
-	"sbyte":      plain((*wire.Writer).Int8, (*wire.Reader).Int8),
-	"short":      plain((*wire.Writer).Int16, (*wire.Reader).Int16),
-	"ushort":     plain((*wire.Writer).Uint16, (*wire.Reader).Uint16),
-	"int":        plain((*wire.Writer).Int32, (*wire.Reader).Int32),
-	"uint":       plain((*wire.Writer).Uint32, (*wire.Reader).Uint32),
-	"bool":       plain((*wire.Writer).Bool, (*wire.Reader).Bool),
-	"string":     plain((*wire.Writer).Text, (*wire.Reader).Text),
-	"long":       quoted((*wire.Writer).Int64, (*wire.Reader).Int64),
-	"ulong":      quoted((*wire.Writer).Uint64, (*wire.Reader).Uint64),
-	"varlong":    quoted((*wire.Writer).VarInt, (*wire.Reader).VarInt),
-	"varulong":   quoted((*wire.Writer).VarUint, (*wire.Reader).VarUint),
-	"float":      plain(writeFloat, readFloat),
-	"double":     plain(func(w *wire.Writer, f float) { w.Float64(float64(f)) }, func(r *wire.Reader) float { return float(r.Float64()) }),
-	"vector2":    members(2),
-	"vector3":    members(3),
-	"quaternion": members(4),
+	"byte":     plain((*wire.Writer).Uint8, (*wire.Reader).Uint8),
+	"sbyte":    plain((*wire.Writer).Int8, (*wire.Reader).Int8),
+	"short":    plain((*wire.Writer).Int16, (*wire.Reader).Int16),
+	"ushort":   plain((*wire.Writer).Uint16, (*wire.Reader).Uint16),
+	"int":      plain((*wire.Writer).Int32, (*wire.Reader).Int32),
+	"uint":     plain((*wire.Writer).Uint32, (*wire.Reader).Uint32),
+	"bool":     plain((*wire.Writer).Bool, (*wire.Reader).Bool),
+	"string":   plain((*wire.Writer).Text, (*wire.Reader).Text),
+	"long":     quoted((*wire.Writer).Int64, (*wire.Reader).Int64),
+	"ulong":    quoted((*wire.Writer).Uint64, (*wire.Reader).Uint64),
+	"varlong":  quoted((*wire.Writer).VarInt, (*wire.Reader).VarInt),
+	"varulong": quoted((*wire.Writer).VarUint, (*wire.Reader).VarUint),
+	"float":    plain(writeFloat, readFloat),
+	"double":   plain(func(w *wire.Writer, f float) { w.Float64(float64(f)) }, func(r *wire.Reader) float { return float(r.Float64()) }),
+	"vector2": members(2,
+		func(w *wire.Writer, f []float32) { w.Vector2(wire.Vector2{X: f[0], Y: f[1]}) },
+		func(r *wire.Reader) []float32 { v := r.Vector2(); return []float32{v.X, v.Y} }),
+	"vector3": members(3,
+		func(w *wire.Writer, f []float32) { w.Vector3(wire.Vector3{X: f[0], Y: f[1], Z: f[2]}) },
+		func(r *wire.Reader) []float32 { v := r.Vector3(); return []float32{v.X, v.Y, v.Z} }),
+	"quaternion": members(4,
+		func(w *wire.Writer, f []float32) { w.Quaternion(wire.Quaternion{X: f[0], Y: f[1], Z: f[2], W: f[3]}) },
+		func(r *wire.Reader) []float32 { q := r.Quaternion(); return []float32{q.X, q.Y, q.Z, q.W} }),
 }
 
 func plain[T any](write func(*wire.Writer, T), read func(*wire.Reader) T) scalar {
 	return scalar{
 		write: func(w *wire.Writer, text json.RawMessage) error {
-			var v T
-			err := json.Unmarshal(text, &v)
-			write(w, v)
-			return err
+			return writeAs(text, func(v T) { write(w, v) })
 		},
 		read: func(r *wire.Reader) any { return read(r) },
 	}
@@ -80,26 +84,26 @@ func quoted[T int64 | uint64](write func(*wire.Writer, T), read func(*wire.Reade
 	}
 }
 
-func members(n int) scalar {
+func members(n int, write func(*wire.Writer, []float32), read func(*wire.Reader) []float32) scalar {
 	return scalar{
 		write: func(w *wire.Writer, text json.RawMessage) error {
 			var all []float
 			if err := json.Unmarshal(text, &all); err != nil || len(all) != n {
 				return fmt.Errorf("want an array of %d numbers", n)
 			}
-			for _, f := range all {
-				writeFloat(w, f)
-			}
+			write(w, converted(all, float.narrow))
 			return nil
 		},
-		read: func(r *wire.Reader) any {
-			all := make([]float, n)
-			for i := range all {
-				all[i] = readFloat(r)
-			}
-			return all
-		},
+		read: func(r *wire.Reader) any { return converted(read(r), func(f float32) float { return float(f) }) },
 	}
+}
+
+func converted[From, To any](from []From, convert func(From) To) []To {
+	to := make([]To, len(from))
+	for i, e := range from {
+		to[i] = convert(e)
+	}
+	return to
 }
 
 // bitField is a number up to 32 bits wide, and beyond that a string.
@@ -122,12 +126,13 @@ const (
 
 func readFloat(r *wire.Reader) float { return float(r.Float32()) }
 
-func writeFloat(w *wire.Writer, f float) {
+func writeFloat(w *wire.Writer, f float) { w.Float32(f.narrow()) }
+
+func (f float) narrow() float32 {
 	if math.IsNaN(float64(f)) {
-		w.Uint32(quietNaN32) // what a conversion makes of NaN depends on the processor
-	} else {
-		w.Float32(float32(f))
+		return math.Float32frombits(quietNaN32) // what a conversion makes of NaN depends on the processor
 	}
+	return float32(f)
 }
 
 // MarshalJSON always writes a point or an exponent: read as an integer, -0 loses its sign.
@@ -178,21 +183,29 @@ func (v value) write(w *wire.Writer) error {
 	if err := json.Unmarshal(v.Value, &elements); err != nil {
 		return err
 	}
-	if or(v.LengthPrefix, true) {
-		w.Length(len(elements))
-	}
-	if v.Type == "bool[]" {
-		var bools []bool
-		err := json.Unmarshal(v.Value, &bools)
-		w.PackedBools(bools)
-		return err
-	}
-	for _, e := range elements {
-		if err := s.write(w, e); err != nil {
-			return err
+	each := func(w *wire.Writer, e json.RawMessage) { err = cmp.Or(err, s.write(w, e)) }
+	switch counted := or(v.LengthPrefix, true); {
+	case v.Type == "bool[]" && counted:
+		return writeAs(v.Value, w.Bools)
+	case v.Type == "bool[]":
+		return writeAs(v.Value, w.PackedBools)
+	case v.Type == "byte[]" && counted:
+		return writeAs(v.Value, w.Bytes)
+	case counted:
+		wire.WriteArray(w, elements, each)
+	default:
+		for _, e := range elements {
+			each(w, e)
 		}
 	}
-	return nil
+	return err
+}
+
+func writeAs[T any](text json.RawMessage, write func(T)) error {
+	var v T
+	err := json.Unmarshal(text, &v)
+	write(v)
+	return err
 }
 
 // read leaves an error of the wire in r.
@@ -202,30 +215,45 @@ func (t valueType) read(r *wire.Reader) (value, error) {
 	if err != nil {
 		return v, err
 	}
-	n := or(t.Length, 1)
-	if array && t.Length == nil {
-		n = r.Length()
-	} else if array {
-		v.LengthPrefix = new(false)
-	}
-	if t.Type == "bool[]" {
-		v.Value, err = json.Marshal(r.PackedBools([]bool{}, n))
-		return v, err
-	}
-	elements := []any{}
-	for r.Err() == nil && (len(elements) < n || !array && len(elements) == 0) {
+	each := func(r *wire.Reader) any {
 		e := s.read(r)
 		if text, ok := e.(string); ok && !utf8.ValidString(text) {
-			return v, refusal(errors.New("a string is not UTF-8, so JSON cannot show it"))
+			err = refusal(errors.New("a string is not UTF-8, so JSON cannot show it"))
 		}
-		elements = append(elements, e)
+		return e
 	}
-	if array || len(elements) == 0 {
-		v.Value, err = json.Marshal(elements)
+	var got any
+	if array {
+		got = t.readArray(r, each)
 	} else {
-		v.Value, err = json.Marshal(elements[0])
+		got = each(r)
 	}
+	if err != nil {
+		return v, err
+	}
+	if array && t.Length != nil {
+		v.LengthPrefix = new(false)
+	}
+	v.Value, err = json.Marshal(got)
 	return v, err
+}
+
+func (t valueType) readArray(r *wire.Reader, each func(*wire.Reader) any) any {
+	switch counted := t.Length == nil; {
+	case t.Type == "bool[]" && counted:
+		return r.Bools([]bool{})
+	case t.Type == "bool[]":
+		return r.PackedBools([]bool{}, *t.Length)
+	case t.Type == "byte[]" && counted:
+		return converted(r.Bytes(nil), func(b byte) int { return int(b) }) // JSON would make base64 of bytes
+	case counted:
+		return wire.ReadArray(r, []any{}, each)
+	}
+	elements := []any{}
+	for r.Err() == nil && len(elements) < *t.Length {
+		elements = append(elements, each(r))
+	}
+	return elements
 }
 
 // typeOf returns the hint for reading v.

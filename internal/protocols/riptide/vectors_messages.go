@@ -52,6 +52,8 @@ func (b *builder) userMessages() {
 	if b.dialect.BitPacked() {
 		m := wire.Message{Type: wire.Unreliable, ID: 1, Payload: payload("ab")}
 		b.variant("unreliable-id-overlong", byClient, m, b.prefixed(wire.Unreliable, "8100ab"), "A varint with a needless last group refused, or read as shorter than it is.")
+		m.Payload = payload("ab09").Slice(0, 12)
+		b.message("unreliable-half-byte", byClient, m, "Bits after the payload's last whole byte, such as bools, dropped as padding.")
 	}
 }
 
