@@ -3,6 +3,7 @@ package netsim
 import (
 	"flag"
 	"fmt"
+	"net"
 	"runtime"
 	"slices"
 	"testing"
@@ -135,4 +136,12 @@ func lateness(t *testing.T) {
 		t.Fatalf("a proxy did not delay: %+v", r)
 	}
 	row("TCP proxy, 20 ms delay, lateness", fmt.Sprintf("%.0f µs", ours), fmt.Sprintf("toxiproxy %.0f µs", theirs), ours/theirs, atMost(ours/theirs, 1.0/3))
+
+	// Processes that have slept for the delay are slow to wake, whatever stands between them.
+	rested := compare(t, "echo", 0, length(100, 1), func(conn net.Conn) []float64 {
+		time.Sleep(delay)
+		return roundTrips(1)(conn)
+	})
+	floor := rested.relay - r.direct
+	row("TCP proxy, 20 ms delay, lateness", fmt.Sprintf("%.0f µs", ours), fmt.Sprintf("bare copy loop after 20 ms of rest %.0f µs", floor), ours/floor, "")
 }
