@@ -1,6 +1,7 @@
 package riptide
 
 import (
+	"fmt"
 	"time"
 
 	"example.com/conform/impl/riptide/wire"
@@ -61,7 +62,7 @@ func qualitySpecs(t spec.Topic) {
 // expectDroppedAfter fails unless the target has dropped the connection, and not before it could judge it.
 func (p *peer) expectDroppedAfter(echoed int) {
 	if echoed < 60 {
-		p.l.Mismatch("the connection ended too soon to have been judged", "about 64 messages or more", echoed)
+		p.l.TimedOut(quiet, fmt.Sprintf("more than %d echoes, as it takes about 64 to judge a connection", echoed))
 	}
 	p.expectDropped(p.l.Patience())
 }
@@ -85,9 +86,9 @@ func (p *peer) ackOnlyCopy(which, n int) (echoed int) {
 	for ; n > 0; n -= batch {
 		m := series(min(batch, n), p.reliable)
 		p.send(m...)
-		for _, sent := range m {
+		for i, sent := range m {
 			if !p.awaitUnlessDropped(time.Duration(which)*resendInterval(p.rtt), p.delivered, sent) {
-				return echoed
+				return echoed + len(p.delivered.TakeAll(echoOf(m[i:]...))) // resends come in any order
 			}
 			echoed++
 		}
