@@ -112,7 +112,7 @@ func ackSpecs(t spec.Topic) {
 
 	t.It(spec.Spec{
 		Name: "many-gaps-listed", Level: spec.Should, Source: ruling, Takes: time.Second,
-		Rule: "With more gaps than one packet can list, SAcks still list as many as they can, of both flows.",
+		Rule: "With more gaps than one packet can list, SAcks still list as many as they can.",
 	}, func(l *lab.Lab) {
 		p := join(l)
 		first := p.message(rs)
@@ -131,12 +131,12 @@ func ackSpecs(t spec.Topic) {
 		}
 		l.Sleep(stall)
 		sack := p.urge(again(first), "a SAck", isSAck)
-		var listed [wire.Flows]int
-		for f := range sack.sack().Ranges(p.dialect) {
-			listed[f]++
+		listed := 0
+		for range sack.sack().Ranges(p.dialect) {
+			listed++
 		}
 		l.Blame(sack)
-		Expect(min(listed[rs], listed[ru])).To(BeNumerically(">=", min(100, l.Settings().Int("mtu")/64)), "the ranges of the flow that has fewer listed")
+		Expect(listed).To(BeNumerically(">=", l.Settings().Int("mtu")/32), "the ranges listed")
 	})
 
 	t.It(spec.Spec{

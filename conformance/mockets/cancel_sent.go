@@ -91,6 +91,7 @@ func cancelSpecs(t spec.Topic) {
 	}, func(l *lab.Lab) {
 		const mtu = 200
 		p := joinTuned(l, driven.Msg{"mtu": mtu, "min-rto": "20s", "max-rto": "0s"})
+		p.ackAll()
 		var gone []packet
 		for round, ranges := range []int{4, 10} {
 			for i := range 2 * ranges {

@@ -53,7 +53,7 @@ var serverHandshakeFaults = []spectest.Fault{
 				t.via.Reply(answer.Append(nil))
 			}
 		}))
-	}), "cookie/invented cookie/altered cookie/other-address cookie/lifespan"),
+	}), "cookie/invented cookie/altered cookie/other-address cookie/spent cookie/lifespan"),
 	fault("keeps a cookie good for one second", speed(60), "cookie/lifespan"),
 	fault("makes a connection for each Init", all(out(has(wire.SimpleConnectAck), drop), in(has(wire.Init), edit(func(t *transit) {
 		t.pass(t.like(wire.Chunk{Type: wire.SimpleConnect, Offer: t.Chunks[0].Offer}))

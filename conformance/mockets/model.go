@@ -210,11 +210,12 @@ func newReceiving(l *lab.Lab) *model {
 
 // newSending returns a model in which the target is told what to do, as far as it can.
 func newSending(l *lab.Lab) *model {
-	connect := join
+	var p *peer
 	if l.Can(mockets.CanSuspend) {
-		connect = joinMover
+		p = joinMover(l, withKeys)
+	} else {
+		p = join(l)
 	}
-	p := connect(l)
 	m := &model{peer: p, settle: func() { p.await(p.order(rs, shortSize, nil)) }}
 	m.send = func(pr *promise) {
 		p.do(driven.Send, driven.Msg{"payload": pr.payload, "flow": pr.flow().String(), "tag": pr.Tag})

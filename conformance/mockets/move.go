@@ -20,7 +20,8 @@ const (
 	moveTimeout  = 5 * time.Second
 )
 
-// joinMover returns a peer whose target is about to move. It has keys where they cost the target nothing.
+// joinMover returns a peer whose target is about to move. To re-establish it needs withKeys:
+// the library does so only with keys from the handshake.
 func joinMover(l *lab.Lab, options ...option) *peer {
 	p := joinWithKeys(l, options...)
 	p.connected()
@@ -50,7 +51,7 @@ func moveSpecs(t spec.Topic) {
 		Name: "reestablish", Level: spec.Must, Source: doc("2.1, reEstablishConn"), Needs: needs(mockets.CanReEstablish, mockets.CanSend), Takes: time.Second,
 		Rule: "A target sends ReEstablish from its new address, and once that is answered goes on from there with nothing lost.",
 	}, func(l *lab.Lab) {
-		p := joinMover(l, withholding)
+		p := joinMover(l, withKeys, withholding)
 		unacknowledged := p.ordered(rs, nil)
 		p.mute = true
 		request := p.hearMove(wire.ReEstablish, nil)
@@ -127,7 +128,7 @@ func moveSpecs(t spec.Topic) {
 		Name: "reestablish-unanswered", Level: spec.Should, Source: library, Needs: canReEstablish, Takes: 6 * time.Second,
 		Rule: "ReEstablish is repeated every second, and fails after 5 s.",
 	}, func(l *lab.Lab) {
-		p := joinMover(l)
+		p := joinMover(l, withKeys)
 		p.mute = true
 		first := p.hearMove(wire.ReEstablish, nil)
 		p.remote = first.From

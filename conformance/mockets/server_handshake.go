@@ -126,10 +126,11 @@ func serverHandshakeSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "same-port-again", Level: spec.Must, Source: ruling, Takes: time.Second,
-		Rule: "A client that has closed can connect again from the same port, with either handshake.",
+		Name: "same-port-again", Level: spec.Must, Source: ruling, Takes: 2 * time.Second,
+		Rule: "A client that has closed can connect again from the same port, with either handshake, and with a new tag or the same.",
 	}, func(l *lab.Lab) {
-		for _, options := range [][]option{nil, {twoWay}} {
+		sameTag := func(p *peer) { p.own.Validation = 0x6b8b4567 } // as the library's first always is
+		for _, options := range [][]option{nil, {twoWay}, {sameTag}, {twoWay, sameTag}} {
 			old := join(l, options...)
 			old.closeInOrder()
 			l.Sleep(quiet)
@@ -297,6 +298,19 @@ func cookieSpecs(t spec.Topic) {
 		p.fetchCookie()
 		p.relocate()
 		p.expectRefused("another client's cookie", p.cookieEcho(p.cookie))
+	})
+
+	t.It(spec.Spec{
+		Name: "spent", Level: spec.Should, Source: ruling, Takes: time.Second,
+		Rule: "A copy of a CookieEcho that arrives after its connection has closed opens no other.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		port := p.remote.Port()
+		p.closeInOrder()
+		l.Sleep(quiet)
+		p.knock(p.cookieEcho(p.cookie))
+		join(l)
+		p.expectNone("a CookieAck that names a new port", func(k packet) bool { return has(wire.CookieAck)(k) && k.Find(wire.CookieAck).Port != port })
 	})
 
 	t.It(spec.Spec{
