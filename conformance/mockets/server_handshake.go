@@ -139,6 +139,7 @@ func serverHandshakeSpecs(t spec.Topic) {
 			p.socket, old.react = old.socket, func(k packet) { p.receive(k.traced) }
 			p.connect()
 			p.expectAlive()
+			p.closeInOrder()
 		}
 	})
 
