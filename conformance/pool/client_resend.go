@@ -131,7 +131,9 @@ func describeClientResend(s *spec.Suite) {
 
 		copies := s.copies(request)
 		if l.Settings().Given(pool.SetAttempts) {
-			Expect(len(copies)).To(Equal(attempts), "the copies of the request")
+			if len(copies) != attempts {
+				l.Mismatch("wrong number of copies of the request", attempts, len(copies))
+			}
 		}
 		if l.Settings().Given(pool.SetRetryInterval) && len(copies) > 1 {
 			l.Timing("the retry interval", lab.Gaps(copies), interval*3/4, interval*5/4+poll)

@@ -25,7 +25,8 @@ func describeDriven(s *spec.Suite) {
 		for i, m := range append([]wire.Message{remove(7), subscribe(0)}, everyBroadcast()...) {
 			e := l.Event(pool.EventRequest)
 			Expect(e.Text("command")).To(Equal(m.Command.String()), "the command of request event %d", i+1)
-			Expect(e.Int("status") != 0).To(Equal(i == 0), "whether request event %d has a failure's status", i+1)
+			failed := e.Int("status") != 0
+			Expect(failed).To(Equal(i == 0), "whether request event %d has a failure's status", i+1)
 			if m.Command != wire.Subscribe {
 				expectReport(l, e, m)
 			}

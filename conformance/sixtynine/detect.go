@@ -47,7 +47,7 @@ func findContentName(l *lab.Lab, first *link) (name wire.ContentName) {
 	if l.Role() == protocol.Client {
 		var hello struct{ Can []string }
 		if l.Can(lab.Driven) && l.Hello().Into(&hello) == nil && (l.Can(sixtynine.CanSend) || slices.Contains(hello.Can, sixtynine.CanSend)) {
-			l.Try(func() {
+			_ = l.Try(func() {
 				r := &relay{link: first}
 				r.expectInit()
 				r.grant(givenID)
@@ -58,7 +58,7 @@ func findContentName(l *lab.Lab, first *link) (name wire.ContentName) {
 		return name
 	}
 	for _, try := range []wire.ContentName{wire.Payload, wire.PayloadContent} {
-		l.Try(func() {
+		_ = l.Try(func() {
 			c := join(l, 1)[0]
 			m := c.message(c.id, "a")
 			m.ContentName = try

@@ -120,7 +120,7 @@ func describeLimits(s *spec.Suite) {
 		r.order(wire.TypeMessage, otherID, "1")
 		room := size + 1 - r.next("a MESSAGE").size
 		r.sends(pattern(room))
-		for _, content := range []string{pattern(room + 1), pattern(size), pattern(size + 1)} {
+		for _, content := range []string{pattern(size), pattern(room + 1), pattern(size + 1)} {
 			if _, err := l.Ask(driven.Send, driven.Msg{"destination": otherID, "content": content}); err == nil {
 				l.Fail("the client took %d bytes of content, which do not fit max-frame", len(content))
 			}

@@ -81,7 +81,7 @@ func (e *RefusedError) Error() string {
 
 // Is reports whether the refusal is [ErrOldClient].
 func (e *RefusedError) Is(target error) bool {
-	return target == ErrOldClient && e.Code == wire.CodeOldClient //nolint:errorlint // this is the comparison that errors.Is delegates
+	return target == ErrOldClient && e.Code == wire.CodeOldClient
 }
 
 // KickError reports that the server sent a kick.
