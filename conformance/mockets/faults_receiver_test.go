@@ -141,6 +141,12 @@ var reassemblyFaults = []spectest.Fault{
 			return t.now().Sub(*began) > time.Second/2
 		}, swallow))
 	}), "fragments/slow"),
+	fault("never frees cancelled fragments", stateful(func(held *int) tamper {
+		return in(isFragment, when(func(t *transit) bool {
+			*held += len(t.via.Data)
+			return *held > 1<<20
+		}, drop))
+	}), "fragments/room-regained"),
 	misset("max-message=65535", "fragments/large"),
 	ignoresSetting("max-message", "fragments/size-limit"),
 

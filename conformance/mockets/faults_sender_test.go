@@ -36,6 +36,7 @@ var sendingFaults = []spectest.Fault{
 	fault("ignores the tag", rewrites(driven.Send, "tag", nil), "messaging/flow-and-tag"),
 	fault("ignores the priority", rewrites(driven.Send, "priority", nil), "messaging/priority messaging/priority-across-flows"),
 	fault("lets priority reorder a sequenced flow", rewrites(driven.Send, "flow", ru.String()), "messaging/priority-keeps-sequence"),
+	fault("has no cross sequencing", rewrites(driven.Set, "cross_sequencing", nil), "messaging/priority-keeps-cross-sequence"),
 	fault("lets a message in between fragments", out(onFlow(ru), edit(func(t *transit) {
 		if t.Flags.Has(wire.FlagLastFragment) {
 			t.Sequence++
@@ -92,8 +93,9 @@ var resendFaults = []spectest.Fault{
 	})), "resend/unsequenced"),
 	fault("resends unreliable packets", out(onFlow(uu), edit(func(t *transit) { t.peer.After(200*time.Millisecond, t.forward) })), "resend/unreliable-never"),
 	ignoresSetting("fast-retransmit", "resend/fast"),
-	fault("does not reset its counters", ignores("reset-counters"), "resend/reset-counters"),
+	fault("does not reset its counters", ignores("reset-counters"), "resend/reset-counters resend/reset-rtt"),
 
+	fault("resends at once", out(onFlow(rs), edit(forward)), "resend/after-a-pause"),
 	misset("rto-factor=3", "resend/formula"),
 	misset("rto-factor=1.5", "resend/formula"),
 	misset("rto-backoff=false", "resend/formula"),

@@ -164,6 +164,7 @@ func fragmentSpecs(t spec.Topic) {
 			p.send(p.messages(ru, 3)[1:]...)
 		}
 		p.drain(rs)
+		l.Sleep(tick) // for a SAck that is sent alone
 		p.send(p.cancelled(ru, wire.Range{First: p.own.First[ru], Last: p.next[ru] - 1}))
 		for size := mtu - 80; size < mtu; size += 3 {
 			k := p.data(rs, p.payload(size))
@@ -171,6 +172,24 @@ func fragmentSpecs(t spec.Topic) {
 			p.await(body(k))
 		}
 		p.expectNone(fmt.Sprintf("a packet of more than %d bytes", mtu), after(since, func(k packet) bool { return len(k.Data) > mtu }))
+	})
+
+	t.It(spec.Spec{
+		Name: "room-regained", Level: spec.Must, Source: ruling, Needs: needs(mockets.CanSettings, lab.Echo), Takes: 3 * time.Second,
+		Rule: "The room that fragments took is regained: after 1.5 MB of cancelled ones, a target with a small message limit still reassembles.",
+	}, func(l *lab.Lab) {
+		const size = wire.MaxPacketSize - wire.DataOverhead
+		p := joinTuned(l, driven.Msg{"max-message": 32 * size})
+		p.relent()
+		payload := p.payload(31 * size)
+		for range 25 {
+			all := p.split(ru, payload, size)
+			p.stream(all[:30]...)
+			p.urge(p.cancelled(ru, only(all[30].Sequence)), sackOfText(all[30]), p.acks(all[30]))
+		}
+		whole := p.fragments(ru, 3)
+		p.stream(pick(whole, 2, 1, 0)...)
+		p.await(joined(whole))
 	})
 
 	t.It(spec.Spec{

@@ -110,6 +110,22 @@ func messagingSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "priority-keeps-cross-sequence", Level: spec.Should, Source: doc("2.1, enableCrossSequencing"), Needs: needs(mockets.CanSend, mockets.CanCrossSequencing),
+		Rule: "With cross sequencing, a sequenced message overtakes none of the other sequenced flow either, but still overtakes unsequenced ones.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		p.connected()
+		set(l, "cross_sequencing", true)
+		for _, flows := range [][2]wire.Flow{{rs, us}, {us, rs}} {
+			p.shutWindow()
+			loose := p.order(ru, shortSize, driven.Msg{"priority": 1})
+			first, second := p.order(flows[0], shortSize, driven.Msg{"priority": 5}), p.order(flows[1], shortSize, driven.Msg{"priority": 9})
+			p.openWindow()
+			p.expectOrder(first, second, loose)
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "priority-across-flows", Level: spec.Should, Source: library, Needs: needs(mockets.CanSend),
 		Rule: "A sequenced message of higher priority overtakes those of other flows, once those of its own have left or been cancelled.",
 	}, func(l *lab.Lab) {

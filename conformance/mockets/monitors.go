@@ -12,7 +12,7 @@ import (
 )
 
 var monitors = []lab.Monitor{
-	{Rule: "Every datagram decodes, and one with Data is within the MTU.", Check: everythingDecodes},
+	{Rule: "Every datagram decodes, and one with Data, a SAck or Cancelled is within the MTU.", Check: everythingDecodes},
 	{Rule: "A SAck names only numbers that have arrived or been cancelled.", Check: acksAreTrue},
 	{Rule: "A number stands for one packet.", Check: numbersAreNotShared},
 }
@@ -37,7 +37,7 @@ func everythingDecodes(l *lab.Lab) {
 		case err != nil:
 			l.Blame(k)
 			l.Mismatch("the target sent a datagram that does not decode", "a packet of dialect "+l.Dialect(), err)
-		case len(k.Data) > mtu && k.Find(wire.Data) != nil:
+		case len(k.Data) > mtu && has(wire.Data, wire.SAck, wire.SAckRecBandEst, wire.Cancelled)(*k):
 			l.Blame(k)
 			l.Mismatch("a packet is larger than the MTU (which --set mtu states)", fmt.Sprintf("at most %d bytes", mtu), len(k.Data))
 		}

@@ -213,8 +213,9 @@ func moveSpecs(t spec.Topic) {
 		p := joinMover(l, func(p *peer) { p.own.Validation = 1<<32 - 1 })
 		p.tellToSuspend(nil)
 		p.mute = true
-		p.ask(p.bare(wire.SimpleSuspend), wire.SimpleSuspendAck)
+		granted := p.ask(p.bare(wire.SimpleSuspend), wire.SimpleSuspendAck)
 		l.EventWithin(moveTimeout+l.Patience(), mockets.EventMoveFailed)
+		p.expectNone("a request to suspend from the end that has given way", after(granted, isSuspendRequest))
 		p.resume()
 		p.expectAlive()
 	})
@@ -245,7 +246,7 @@ func savedStateSpecs(t spec.Topic) {
 		p.window, p.withholding = uint32(3*mtu), true
 		p.nudge()
 		sent := []packet{p.ordered(rs, tagged(1)), p.ordered(rs, nil), p.ordered(ru, tagged(2)), p.ordered(rs, nil)}
-		large := p.order(rs, 6*mtu, driven.Msg{"priority": 1, "tag": 3})
+		large := p.order(ru, 6*mtu, driven.Msg{"priority": 1, "tag": 3})
 		p.expect("the first fragment", carrying(large))
 		p.window = 0
 		p.ack(sent[1])
@@ -261,8 +262,7 @@ func savedStateSpecs(t spec.Topic) {
 			Expect(resent.Find(wire.Data).Tag).To(Equal(k.Find(wire.Data).Tag), "the tag of a resent packet")
 		}
 		p.relent()
-		p.await(large)
-		p.expectOrder(high, low)
+		p.expectOrder(large, high, low)
 		Expect(int(p.await(high).packets[0].Find(wire.Data).Tag)).To(Equal(4), "the tag of a queued message")
 		for _, payload := range unreliable {
 			p.await(payload)
@@ -308,7 +308,11 @@ func savedStateSpecs(t spec.Topic) {
 		Name: "incoming-kept", Level: spec.Must, Source: source, Needs: needs(mockets.CanSuspend, mockets.CanSetRead, lab.Echo), Takes: time.Second,
 		Rule: "Acknowledged packets that were unread, behind a gap or part of a message are delivered once after resuming, and duplicates are still known.",
 	}, func(l *lab.Lab) {
-		p := joinMover(l)
+		p := joinMover(l, func(p *peer) {
+			if p.dialect == wire.Doc { // the library copes only with 0
+				firstNumbers(1_500_000_000, 0)(p)
+			}
+		})
 		read := []wire.Packet{p.message(rs), p.message(ru), p.message(us)}
 		p.send(read...)
 		p.expectOnce(bodies(read...)...)

@@ -119,6 +119,9 @@ func prerequisiteSpecs(t spec.Topic) {
 		lost := p.message(us)
 		k := p.crossed(rs)
 		sent := p.send(k)
+		p.mute = true
+		l.Sleep(time.Second / 2) // so that no Heartbeat is due when the wait ends
+		p.nudge()
 		m := p.awaitWithin(prerequisiteWait+l.Patience(), body(k))
 		l.Timing("the wait for a lost prerequisite", []time.Duration{m.packets[0].Time - sent.Time}, prerequisiteWait-quiet, prerequisiteWait+quiet)
 		p.send(lost)

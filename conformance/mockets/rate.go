@@ -14,12 +14,9 @@ import (
 	"example.com/conform/netsim"
 )
 
-// The bottleneck of the specs on congestion and bandwidth. It is so slow that a
-// target which polls every 50 ms can fill it.
-const (
-	linkRate = 20_000 // bytes a second
-	linkLoad = 5 * linkRate
-)
+// linkRate is the bottleneck of the specs on bandwidth, in bytes a second. It is so
+// slow that a target which polls every 50 ms can fill it.
+const linkRate = 20_000
 
 func rateSpecs(t spec.Topic) {
 	canTune := needs(mockets.CanSettings, mockets.CanSend, mockets.CanSetEcho)
@@ -54,9 +51,9 @@ func rateSpecs(t spec.Topic) {
 		}, func(l *lab.Lab) {
 			p := tunedQuietly(l, driven.Msg{"congestion": controller, "fast-retransmit": true, "min-rto": "1s", "max-rto": "0s"})
 			began, first := l.Now(), len(l.Records())
-			p.bottleneck(linkRate, 8)
-			p.awaitWithin(3*time.Second*linkLoad/linkRate, p.order(rs, linkLoad, nil))
-			ideal := time.Second * linkLoad / linkRate
+			const rate, ideal = 30_000, 5 * time.Second
+			p.bottleneck(rate, 8)
+			p.awaitWithin(3*ideal, p.order(rs, int(rate*ideal.Seconds()), nil))
 			l.Timing("the time of the transfer", []time.Duration{l.Now() - began}, 0, 2*ideal)
 			var sent, lost int
 			for _, r := range l.Records()[first:] {

@@ -285,6 +285,34 @@ func resendTimerSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
+		Name: "reset-rtt", Level: spec.Should, Source: doc("2.1, resetTransmissionCounters"), Needs: needs(mockets.CanResetCounters, lab.Echo), Takes: 4 * time.Second,
+		Rule: "Resetting the counters puts the round-trip time back to the one assumed.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		for range 12 {
+			p.provoke(1)
+		}
+		l.Sleep(quiet) // for any echo that is sent again
+		p.nudge()
+		p.withholding = true
+		p.call("reset-counters", nil)
+		p.expectFormula(formulaOf(l), formulaOf(l))
+	})
+
+	t.It(spec.Spec{
+		Name: "after-a-pause", Level: spec.Should, Source: doc("2.1, setRTOFactor"), Needs: needs(mockets.CanSend), Takes: 2 * time.Second,
+		Rule: "The resend timeout counts from when a packet leaves, however long the connection was idle before.",
+	}, func(l *lab.Lab) {
+		p := join(l)
+		p.nudge()
+		p.mute = true
+		l.Sleep(2 * quiet)
+		f := formulaOf(l)
+		f.srtt = f.srtt * 3 / 4 // after a sample or two
+		l.Timing("the first resend timeout", lab.Gaps(p.copies(p.ordered(rs, nil), 1)), f.timeout(0)*2/3, 2*formulaOf(l).timeout(0)+2*stall)
+	})
+
+	t.It(spec.Spec{
 		Name: "an-eighth", Level: spec.Should, Source: library, Needs: needs(mockets.CanSettings, lab.Echo), Takes: 5 * time.Second,
 		Rule: "SRTT moves an eighth of the way to each sample.",
 	}, func(l *lab.Lab) {
