@@ -17,16 +17,17 @@ import (
 )
 
 const (
-	// batons go round the ring, each as a burst of messages, so that the load is
-	// the same whatever the number of clients.
+	// batons are passed on, each as a burst of messages, so that the load is the
+	// same whatever the number of clients. Each has its own share of the clients:
+	// batons that met would share reads and writes, and they meet more among few.
 	batons = 50
 	burst  = 4
 	// round is how many messages one ring carries before the other has its turn.
 	round = 20_000
 )
 
-// ring is clients that each send numbered messages to the next. They do no JSON
-// work, so that most of what is timed is the relay.
+// ring is clients that each send numbered messages to the next of their baton's
+// share. They do no JSON work, so that most of what is timed is the relay.
 type ring struct {
 	members []*ringMember
 	left    atomic.Int64 // bursts still to be sent in this round
@@ -39,6 +40,7 @@ type ringMember struct {
 
 	mu   sync.Mutex
 	sent int
+	out  []byte
 }
 
 func newRing(b *testing.B, size int) *ring {
@@ -46,7 +48,7 @@ func newRing(b *testing.B, size int) *ring {
 	b.Cleanup(func() { _ = relay.Close() })
 	r := &ring{landed: make(chan error, batons+size)}
 	head := func(i int) string {
-		return fmt.Sprintf(`{"payloadType":"MESSAGE","source":"%04d","destination":"%04d","payload":"`, i%size, (i+1)%size)
+		return fmt.Sprintf(`{"payloadType":"MESSAGE","source":"%04d","destination":"%04d","payload":"`, i%size, (i+batons)%size)
 	}
 	for i := range size {
 		m := &ringMember{conn: must(net.Dial("tcp", relay.Addr().String())), head: head(i)}
@@ -55,7 +57,7 @@ func newRing(b *testing.B, size int) *ring {
 		in := bufio.NewReader(m.conn)
 		must(readFrame(in, nil))
 		r.members = append(r.members, m)
-		go func() { r.landed <- r.listen(m, in, head(i+size-1)) }()
+		go func() { r.landed <- r.listen(m, in, head(i+size-batons)) }()
 	}
 	return r
 }
@@ -97,19 +99,19 @@ func (r *ring) pass(m *ringMember) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	out := make([]byte, 0, 128*burst)
+	m.out = m.out[:0]
 	for range burst {
 		m.sent++
-		out = numbered(out, m.head, m.sent)
+		m.out = numbered(m.out, m.head, m.sent)
 	}
-	_, _ = m.conn.Write(out) // a failure shows as a lost baton
+	_, _ = m.conn.Write(m.out) // a failure shows as a lost baton
 }
 
 func (r *ring) run(b *testing.B) time.Duration {
 	start := time.Now()
 	r.left.Store(round / burst)
 	for i := range batons {
-		r.pass(r.members[i*len(r.members)/batons])
+		r.pass(r.members[i])
 	}
 	for range batons {
 		select {

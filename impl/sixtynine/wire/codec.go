@@ -54,33 +54,43 @@ func Decode(body []byte) (Message, error) {
 	if !utf8.Valid(body) {
 		return Message{}, &Error{Field: "frame", Err: ErrBadText}
 	}
-	if tooDeep(body) {
+	var kind, source, destination, payload, payloadContent []byte
+	shallow := split(body, func(name, value []byte) {
+		if string(value) == "null" {
+			value = nil
+		}
+		switch name, _ := unquote(name); string(name) {
+		case "payloadType":
+			kind = value
+		case "source":
+			source = value
+		case "destination":
+			destination = value
+		case string(Payload):
+			payload = value
+		case string(PayloadContent):
+			payloadContent = value
+		}
+	})
+	if !shallow {
 		return Message{}, &Error{Field: "frame", Err: ErrTooDeep}
 	}
-	// A struct would match names whatever their letter case.
-	var properties map[string]json.RawMessage
-	if json.Unmarshal(body, &properties) != nil || properties == nil {
+	if !json.Valid(body) || bytes.TrimSpace(body)[0] != '{' {
 		return Message{}, &Error{Field: "frame", Err: ErrBadJSON}
 	}
-	var m Message
 	var err error
-	read := func(name string, into *string) (present bool) {
-		raw := properties[name]
-		if raw == nil || string(raw) == "null" {
-			return false
-		}
-		if json.Unmarshal(raw, into) != nil && err == nil {
+	read := func(name string, value []byte) string {
+		text, ok := unquote(value)
+		if !ok && value != nil && err == nil {
 			err = &Error{Field: name, Err: ErrWrongField}
 		}
-		return true
+		return string(text)
 	}
-	read("payloadType", (*string)(&m.Type))
-	read("source", &m.Source)
-	read("destination", &m.Destination)
-	if read(string(Payload), &m.Content) {
-		m.ContentName = Payload
-	} else if read(string(PayloadContent), &m.Content) {
-		m.ContentName = PayloadContent
+	m := Message{Type: Type(read("payloadType", kind)), Source: read("source", source), Destination: read("destination", destination)}
+	if payload != nil {
+		m.ContentName, m.Content = Payload, read(string(Payload), payload)
+	} else if payloadContent != nil {
+		m.ContentName, m.Content = PayloadContent, read(string(PayloadContent), payloadContent)
 	}
 	if err == nil && !m.Type.known() {
 		err = &Error{Field: "payloadType", Err: ErrUnknownType}
@@ -88,22 +98,54 @@ func Decode(body []byte) (Message, error) {
 	return m, err
 }
 
-func tooDeep(body []byte) bool {
-	depth, quoted := 0, false
+// split passes each name and value of the outermost object as it is spelt, and
+// reports whether the nesting stays within MaxDepth. It validates nothing.
+// encoding/json would match a struct's names whatever their letter case, and
+// costs several passes and two dozen allocations to fill a map.
+func split(body []byte, each func(name, value []byte)) bool {
+	var name []byte
+	depth, start := 0, 0
 	for i := 0; i < len(body); i++ {
-		switch c := body[i]; {
-		case c == '"':
-			quoted = !quoted
-		case quoted && c == '\\':
-			i++
-		case quoted:
-		case c == '{' || c == '[':
-			if depth++; depth > MaxDepth {
-				return true
+		switch c := body[i]; c {
+		case '"':
+			for i++; i < len(body) && body[i] != '"'; i++ {
+				if body[i] == '\\' {
+					i++
+				}
 			}
-		case c == '}' || c == ']':
-			depth--
+		case '{', '[':
+			if depth++; depth > MaxDepth {
+				return false
+			} else if depth == 1 {
+				start = i + 1
+			}
+		case ':':
+			if depth == 1 {
+				name, start = bytes.TrimSpace(body[start:i]), i+1
+			}
+		case ',', '}', ']':
+			if depth == 1 {
+				each(name, bytes.TrimSpace(body[start:i]))
+				start = i + 1
+			}
+			if c != ',' {
+				depth--
+			}
 		}
 	}
-	return false
+	return true
+}
+
+// unquote returns the text of a JSON value, and whether it is a string.
+func unquote(value []byte) ([]byte, bool) {
+	rest, ok := bytes.CutPrefix(value, []byte(`"`))
+	if !ok {
+		return nil, false
+	}
+	if !bytes.Contains(rest, []byte(`\`)) {
+		return bytes.CutSuffix(rest, []byte(`"`))
+	}
+	var text string
+	err := json.Unmarshal(value, &text)
+	return []byte(text), err == nil
 }

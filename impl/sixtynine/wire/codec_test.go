@@ -1,9 +1,11 @@
 package wire_test
 
 import (
+	"encoding/json"
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/leanovate/gopter"
@@ -44,6 +46,61 @@ func TestMessagesSurviveAnyCuts(t *testing.T) {
 		return slices.Equal(got, sent) && frames.Buffered() == 0, nil
 	}, gen.UInt64(), gen.IntRange(1, 6), gen.OneConstOf(1, 2, 3, 5, 64, 4096)))
 	properties.TestingRun(t)
+}
+
+// decodeByMap is Decode by encoding/json alone.
+func decodeByMap(body []byte) (m wire.Message, ok bool) {
+	var properties map[string]any
+	if json.Unmarshal(body, &properties) != nil {
+		return m, false
+	}
+	ok = true
+	text := func(name string) string {
+		s, isString := properties[name].(string)
+		ok = ok && (isString || properties[name] == nil)
+		return s
+	}
+	for _, name := range []wire.ContentName{wire.PayloadContent, wire.Payload} {
+		if properties[string(name)] != nil {
+			m.ContentName = name
+		}
+	}
+	m.Type, m.Source, m.Destination = wire.Type(text("payloadType")), text("source"), text("destination")
+	if m.ContentName != "" {
+		m.Content = text(string(m.ContentName))
+	}
+	return m, ok && slices.Contains([]wire.Type{wire.TypeInit, wire.TypeMessage, wire.TypeError, wire.TypeClose}, m.Type)
+}
+
+func TestDecodeAgreesWithEncodingJSON(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 0))
+	pick := func(from ...string) string { return from[r.IntN(len(from))] }
+	valid := 0
+	for range 20_000 {
+		properties := []string{`"payloadType":"INIT"`}
+		for range r.IntN(4) {
+			name := pick(`"payloadType"`, `"source"`, `"s\u006furce"`, `"Source"`, `"destination"`, `"payload"`, `"payloadContent"`, `":,\""`, `""`)
+			value := pick(`"CLOSE"`, `""`, `"null"`, `null`, `1`, `"\\"`, `"\"},:["`, `"\ud800\n"`, `{}`, `{"source":"x","a":[1,{"payload":2}]}`, `["a",[]]`)
+			properties = slices.Insert(properties, r.IntN(len(properties)+1), pick("", " ")+name+pick(":", "\t:\r\n")+value+pick("", " "))
+		}
+		body := []byte(pick("", " ") + "{" + strings.Join(properties, ",") + "}" + pick("", "\n"))
+		switch at := r.IntN(len(body)); r.IntN(8) {
+		case 0:
+			body = body[:at]
+		case 1:
+			body[at] = pick(`"`, `\`, "{", "}", "[", "]", ",", ":")[0]
+		}
+		want, ok := decodeByMap(body)
+		if got, err := wire.Decode(body); ok != (err == nil) || ok && got != want {
+			t.Fatalf("%#q: got %v and the error %v, want %v and success %v", body, got, err, want, ok)
+		}
+		if ok {
+			valid++
+		}
+	}
+	if valid < 5000 {
+		t.Errorf("only %d bodies were valid", valid)
+	}
 }
 
 func TestDeframerHoldsOnlyWhatArrived(t *testing.T) {
