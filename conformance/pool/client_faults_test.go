@@ -23,6 +23,15 @@ var clientFaults = []spectest.Fault{
 	}), "client/handshake/refusal-reported", "client/handshake/unknown-status", "client/replies/failure-reported", "client/resend/repeat-can-fail", "client/keys/kept-while-staying"),
 	fault("opens a socket for each request", newSocketEachTime(1), "client/handshake/one-socket", "client/resend/subscribe-repeated"),
 	fault("leaves without a word", withholds(func(t tap) bool { return t.Command == wire.Unsubscribe }), "client/handshake/close-unsubscribes"),
+	fault("only reports its close", func(p *peer) {
+		p.Command = func(verb string, args driven.Msg, do doer) (driven.Msg, error) {
+			if verb != driven.Close {
+				return do(verb, args)
+			}
+			p.Options.Emit(driven.Disconnected, driven.Msg{"reason": "closed"})
+			return nil, nil
+		}
+	}, "client/handshake/closed-hears-nothing"),
 	fault("puts w first", writes(func(m *wire.Message) { m.Rotation[0], m.Rotation[3] = m.Rotation[3], m.Rotation[0] }), "client/encoding/requests"),
 
 	fault("writes edge values wrongly", writes(spoil(edgy)), "client/encoding/integers-sent", "client/encoding/floats-sent",

@@ -3,6 +3,7 @@ package pool
 import (
 	"slices"
 	"strings"
+	"time"
 
 	. "github.com/onsi/gomega"
 
@@ -83,6 +84,24 @@ func describeClientHandshake(s *spec.Suite) {
 		s := connect(l)
 		l.Tell(driven.Close, nil)
 		s.answer(s.expect(unsubscribe(homePool)), wire.OK)
+	})
+
+	t.It(spec.Spec{
+		Name: "closed-hears-nothing", Level: spec.Should, Source: ruling("driven targets"), Needs: needs(pool.CanClose, pool.CanEvents), Takes: time.Second,
+		Rule: "A client that has reported its close passes no later datagram on to the application.",
+	}, func(l *lab.Lab) {
+		s := connect(l)
+		l.AllowExit()
+		l.Tell(driven.Close, nil)
+		if request, ok := s.inbox.Poll(l.Patience()/8, func(h heard) bool { return h.Command == wire.Unsubscribe }); ok {
+			s.answer(request, wire.OK)
+		}
+		l.Event(driven.Disconnected)
+		s.send(broadcastOf(upsert(7, wire.Byte(1)), 0), replyTo(wire.Upsert, wire.NotMember))
+		l.Sleep(l.Patience() / 8)
+		for _, name := range []string{driven.Message, pool.EventRejected} {
+			l.Events().None("an event after the close", lab.Named(name))
+		}
 	})
 }
 

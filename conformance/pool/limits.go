@@ -15,11 +15,13 @@ import (
 
 const maxPools = pool.SetMaxPools
 
+// mostItems is how many keys or clients a spec spends to reach a stated limit.
+const mostItems = 2000
+
 // reach returns how much of a limit to fill, and whether that is all of it. A
 // server is only held to a limit that --set states.
 func reach(l *lab.Lab, key string, usual int) (n int, full bool) {
-	const most = 2000
-	limit, held := l.Settings().Stated(key, most)
+	limit, held := l.Settings().Stated(key, mostItems)
 	if held {
 		return limit, true
 	}
@@ -72,6 +74,11 @@ func describeLimits(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
+		Name: "bytes", Level: spec.Should, Source: ruling("limits"), AlsoWith: []string{"max-pool-bytes=100000"},
+		Rule: "A value that is replaced or removed frees its room; given max-pool-bytes, a pool holds that many and one more is REFUSED.",
+	}, poolBytes)
+
+	t.It(spec.Spec{
 		Name: "clients", Level: spec.Should, Source: ruling("limits"), Fresh: true, AlsoWith: []string{"max-clients=60"},
 		Rule: "A pool holds 40 members; given max-clients, a server takes that many, one more is REFUSED and the others are served.",
 	}, func(l *lab.Lab) {
@@ -85,4 +92,27 @@ func describeLimits(s *spec.Suite) {
 		}
 		members[0].join(id).tells(members[1:], spawn(1))
 	})
+}
+
+func poolBytes(l *lab.Lab) {
+	const size = 250
+	keys := min(l.Settings().Int(pool.SetMaxKeys), mostItems) - 1
+	total, full := l.Settings().Stated(pool.SetMaxPoolBytes, keys*size)
+	if !full {
+		total = min(keys, burst) * size
+	}
+	_, ann, bob := newPair(l)
+	var requests []wire.Message
+	for value := range slices.Chunk(l.Bytes(total), size) {
+		requests = append(requests, upsert(int32(len(requests)), wire.Object(value)))
+	}
+	for some := range slices.Chunk(requests, burst) {
+		ann.tells(to(bob), some...)
+	}
+	l.By("replacing values with ones of the same size")
+	ann.tells(to(bob), requests[:min(len(requests), burst)]...)
+	if full {
+		ann.failsWith(wire.Refused, upsert(-1, wire.Byte(1)))
+	}
+	ann.tells(to(bob), remove(0), upsert(-1, requests[0].Value))
 }

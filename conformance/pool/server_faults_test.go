@@ -164,6 +164,16 @@ var serverFaults = []spectest.Fault{
 	fault("says NO_POOL for REFUSED", swapsStatus(wire.Refused, wire.NoPool), "server/status/refused", "server/limits/pools"),
 	fault("reports every request as a success", events(pool.EventRequest, func(e driven.Msg) int { e["status"] = 0; return 1 }), "server/driven/requests-reported"),
 	fault("ignores close", func(p *peer) { p.Command = func(string, driven.Msg, doer) (driven.Msg, error) { return nil, nil } }, "server/driven/stops"),
+	fault("never frees a replaced value's room", func(p *peer) {
+		room := 20_000
+		in(p, func(t tap) {
+			if room -= t.Value.Size(); room < 0 {
+				t.answer(replyTo(t.Command, wire.Refused))
+			} else {
+				t.pass()
+			}
+		})
+	}, "server/limits/bytes"),
 	{Name: "has room for 65 pools", Set: []string{"max-pools=65"}, Breaks: []string{"server/limits/pools"}},
 	{Name: "has little room", Set: []string{"max-pools=63", "max-keys=100", "max-clients=32"}, Breaks: []string{"server/limits/pools", "server/limits/keys", "server/limits/clients"}},
 }

@@ -19,6 +19,7 @@ const (
 	SetMaxPools      = "max-pools"
 	SetMaxClients    = "max-clients"
 	SetMaxKeys       = "max-keys"
+	SetMaxPoolBytes  = "max-pool-bytes"
 	SetRetryInterval = "retry-interval"
 	SetAttempts      = "attempts"
 )
@@ -34,6 +35,7 @@ var Protocol = &protocol.Protocol{
 		{Key: SetMaxPools, Default: pool.DefaultMaxPools, Min: 4, Max: 120, Help: "a server's live pools, counting pool 0"},
 		{Key: SetMaxClients, Default: pool.DefaultMaxClients, Min: 16, Help: "the addresses that a server gives an id"},
 		{Key: SetMaxKeys, Default: pool.DefaultMaxKeys, Min: 16, Help: "the keys of one pool"},
+		{Key: SetMaxPoolBytes, Default: pool.DefaultMaxPoolBytes, Min: 100_000, Help: "the bytes of one pool's values"},
 		{Key: SetRetryInterval, Default: pool.DefaultRetryInterval, Min: time.Millisecond, Max: time.Minute, Help: "how long a client waits for a reply before it asks again"},
 		{Key: SetAttempts, Default: pool.DefaultAttempts, Min: 1, Max: 1000, Help: "how often a client sends a request that is safe to repeat"},
 	},
@@ -59,6 +61,7 @@ func configOf(o protocol.Options) pool.Config {
 		MaxPools:      o.Settings.Int(SetMaxPools),
 		MaxClients:    o.Settings.Int(SetMaxClients),
 		MaxKeys:       o.Settings.Int(SetMaxKeys),
+		MaxPoolBytes:  o.Settings.Int(SetMaxPoolBytes),
 		RetryInterval: o.Settings.Duration(SetRetryInterval),
 		Attempts:      o.Settings.Int(SetAttempts),
 	}
