@@ -89,8 +89,8 @@ var senderFaults = []spectest.Fault{
 	{Name: "drops a peer at the third resend", Breaks: both("quality/resends-tolerated", "quality/bad-spell-tolerated"), Set: []string{"send-attempts=3"}},
 	{Name: "counts no resends", Breaks: both("quality/resends-drop"), Tamper: out(func(t *transit) {
 		t.answer(wire.Message{Type: wire.Ack, Last: t.Seq, Acked: t.Seq})
-		for i := range time.Duration(6) {
-			t.peer.After(i*resendInterval(briskRTT), t.forward)
+		for i := range 6 {
+			t.peer.After(time.Duration(i)*resendInterval(briskRTT), t.forward)
 		}
 	}, wire.Reliable)},
 	{Name: "counts a lost Notify twice", Breaks: both("quality/notify-loss-tolerated", "notify/outcomes"),

@@ -139,8 +139,8 @@ func malformedSpecs(t spec.Topic) {
 			Name: "absurd-rtt", Level: spec.Must, Source: notes("1.3.5"), Disruptive: true,
 			Rule: "A heartbeat that reports a negative, zero or huge round trip costs at most its own connection.",
 		}, survives(func(p *peer) {
-			for _, rtt := range []time.Duration{math.MinInt16, 0, math.MaxInt16, math.MaxInt16, -2} {
-				p.rtt = rtt * time.Millisecond
+			for _, rtt := range []int{math.MinInt16, 0, math.MaxInt16, math.MaxInt16, -2} {
+				p.rtt = time.Duration(rtt) * time.Millisecond
 				p.ping(0)
 				p.send(p.reliable())
 			}

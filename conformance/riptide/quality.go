@@ -15,7 +15,7 @@ func qualitySpecs(t spec.Topic) {
 	const enough = 140 // outcomes to fill the window and then break the limit
 
 	t.It(spec.Spec{
-		Name: "resends-tolerated", Level: spec.Should, Source: library("Connection.MaxAvgSendAttempts"), Needs: echo, Takes: 3 * time.Second,
+		Name: "resends-tolerated", Level: spec.Should, Source: library("Connection.MaxAvgSendAttempts"), Needs: echo, Takes: 4 * time.Second,
 		Rule: "A connection on which each message takes 4 sends is kept.",
 	}, func(l *lab.Lab) {
 		p := joinAt(l, steadyRTT)
@@ -82,7 +82,7 @@ func (p *peer) ackOnlyCopy(which, n int) (echoed int) {
 		return sends[m.Seq] < which
 	}
 	defer func() { p.lose = nil }()
-	const batch = 70
+	const batch = 28 // so that no Ack skips 32 ids: longer gaps have specs of their own
 	for ; n > 0; n -= batch {
 		m := series(min(batch, n), p.reliable)
 		p.send(m...)

@@ -112,7 +112,7 @@ func TestBadCommandsNameTheCause(t *testing.T) {
 		{"a", "/notify x", "2.0", true},
 		{"a", "/reliable x", "0 to 65535", false},
 		{"a", "/help", "/rtt", false},
-		{"a", `{"do":"send","mode":"relaible"}`, "reliable", false},
+		{"a", `{"do":"send","mode":"reliabel"}`, "reliable", false},
 		{"a", `{"do":"send","id":65536}`, `"id"`, false},
 		{"a", `{"do":"send","payload":"xyz"}`, "not hex", false},
 		{"a", `{"do":"set","vet":true}`, "vet", true},
