@@ -56,17 +56,20 @@ type Msg map[string]any
 // Parse reads one line. It reports false if the line is not a JSON object.
 func Parse(line []byte) (Msg, bool) {
 	line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte("\xef\xbb\xbf")))
-	if !bytes.HasPrefix(line, []byte("{")) || !json.Valid(line) {
+	if !bytes.HasPrefix(line, []byte("{")) {
 		return nil, false
 	}
 	var m Msg
-	return m, unmarshal(line, &m) == nil
+	if dec := decoder(line); dec.Decode(&m) != nil || dec.InputOffset() < int64(len(line)) {
+		return nil, false
+	}
+	return m, true
 }
 
-func unmarshal(data []byte, into any) error {
+func decoder(data []byte) *json.Decoder {
 	dec := json.NewDecoder(bytes.NewReader(data))
 	dec.UseNumber()
-	return dec.Decode(into)
+	return dec
 }
 
 // MarshalJSON writes the message with its byte slices as hex.
@@ -106,7 +109,7 @@ func (m Msg) Into(target any) error {
 	if err != nil {
 		return err
 	}
-	err = unmarshal(data, target)
+	err = decoder(data).Decode(target)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return fmt.Errorf("%q cannot be %s: want %s", wrong.Field, wrong.Value, wrong.Type)
 	}
