@@ -76,6 +76,9 @@ func unreadPushes(l *lab.Lab, key string) {
 	}
 	for range count {
 		if _, ok := t.poll(l.Patience(), isMessage(wire.Push)); !ok {
+			if !t.ended() {
+				t.missed(l.Patience(), "a push that the server took, or a close")
+			}
 			return
 		}
 	}

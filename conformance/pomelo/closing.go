@@ -74,6 +74,19 @@ func serverClosing(s *spec.Suite) {
 	})
 
 	leave.It(spec.Spec{
+		Name: "stops", Level: spec.Should, Needs: []string{pomelo.CanClose}, Source: "ruling: driven targets",
+		Rule: "A server that is closed ends every connection, and takes no new one.",
+	}, func(l *lab.Lab) {
+		testers := []*tester{served(l), served(l)}
+		l.AllowExit()
+		l.Do(driven.Close, nil)
+		l.Await("every connection to end", func() bool { return stillOpen(testers) == 0 })
+		if admission(l) == admitted {
+			l.Mismatch("a closed server takes a client", "a refusal or a close", "code 200")
+		}
+	})
+
+	leave.It(spec.Spec{
 		Name: "reported", Level: spec.Must, Needs: []string{spec.Driven}, Source: allServers,
 		Rule: "The application is told when a client closes or resets its connection.",
 	}, func(l *lab.Lab) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+	"sync"
 	"time"
 
 	"example.com/conform/impl/pomelo/wire"
@@ -111,21 +112,35 @@ func (t *tester) payloadOf(m wire.Message) []byte {
 
 // sameJSON compares two payloads as an application would. pomelo and pinus add
 // the key __route__ to what a handler is given.
-func sameJSON(a, b []byte) bool {
-	var x, y object
-	if bytes.Equal(a, b) || json.Unmarshal(a, &x) != nil || json.Unmarshal(b, &y) != nil {
-		return bytes.Equal(a, b)
+func sameJSON(a, b []byte) bool { return sameAs(b)(a) }
+
+// sameAs is sameJSON for many payloads against one, which it parses at most once.
+func sameAs(want []byte) func([]byte) bool {
+	parse := func(payload []byte) (o object, ok bool) {
+		ok = json.Unmarshal(payload, &o) == nil
+		delete(o, "__route__")
+		return o, ok
 	}
-	delete(x, "__route__")
-	delete(y, "__route__")
-	return reflect.DeepEqual(x, y)
+	wanted := sync.OnceValues(func() (object, bool) { return parse(want) })
+	return func(got []byte) bool {
+		if bytes.Equal(got, want) {
+			return true
+		}
+		x, ok := parse(got)
+		if !ok {
+			return false
+		}
+		y, ok := wanted()
+		return ok && reflect.DeepEqual(x, y)
+	}
 }
 
 // carries matches the messages with this payload.
 func carries(payload []byte) func(packet) bool {
+	same := sameAs(payload)
 	return func(p packet) bool {
 		got, err := inflated(p.message)
-		return p.kind == wire.Data && p.err == nil && err == nil && sameJSON(got, payload)
+		return p.kind == wire.Data && p.err == nil && err == nil && same(got)
 	}
 }
 

@@ -153,6 +153,14 @@ func serverFaults() []spectest.Fault {
 		fault("drops user data", outgoing(is(wire.Handshake), editJSON(func(body, _ object) { delete(body, "user") })), "server/handshake/user-data"),
 		fault("keeps no handshake state", servesAtOnce,
 			"server/handshake/data-before-handshake", "server/handshake/ack-without-handshake", "server/handshake/data-before-ack"),
+		fault("takes the first package for the request", incoming(holds(`"sys"`), func(p packet, via spectest.Packet) { via.Pass(pack(wire.Handshake, p.body...)) }),
+			"server/handshake/request-as-data"),
+		fault("keeps its protos to itself", outgoing(is(wire.Handshake), editJSON(func(_, sys object) { delete(sys, "protos") })), "server/payload/protobuf-announced"),
+		fault("ignores its application", func(p *spectest.Peer) {
+			p.Command = func(string, driven.Msg, func(string, driven.Msg) (driven.Msg, error)) (driven.Msg, error) {
+				return nil, nil
+			}
+		}, "server/close/stops"),
 		fault("does not wait for the ack", outgoing(is(wire.Handshake), func(p packet, via spectest.Packet) {
 			via.Pass(p.bytes())
 			via.Reply(pack(wire.Ack))
@@ -296,6 +304,7 @@ func clientFaults() []spectest.Fault {
 		fault("crashes where it should close", func(p *spectest.Peer) { p.Closing = func(netip.AddrPort, func()) { p.Crash() } },
 			"client/malformed/data-before-response", "client/malformed/unknown-route-code", "client/malformed/bad-zlib", "client/malformed/bad-protobuf"),
 		fault("counts from 0", outgoing(request, edit(func(m *wire.Message) { m.ID-- })), "client/ids/distinct"),
+		fault("counts from 2^31", outgoing(request, edit(func(m *wire.Message) { m.ID += wire.MaxSafeID })), "client/ids/within-31-bits"),
 		fault("matches in order", matchesInOrder, "client/ids/out-of-order", "client/ids/stray-response"),
 		fault("writes the high group first", outgoing(func(p packet) bool { return request(p) && p.message.ID > 127 }, func(p packet, via spectest.Packet) {
 			p.body[1], p.body[2] = p.body[2]|0x80, p.body[1]&0x7f

@@ -171,6 +171,17 @@ func clientIDs(s *spec.Suite) {
 	})
 
 	topic.It(spec.Spec{
+		Name: "within-31-bits", Level: spec.Should, Needs: echo, Source: jsServers,
+		Rule: "A client's first ids are below 2^31, at which the JavaScript servers hang.",
+	}, func(l *lab.Lab) {
+		for _, request := range start(l).calls(window) {
+			if request.ID > wire.MaxSafeID {
+				l.Mismatch("a request has an id that not every server answers", "an id below 2^31", request.ID)
+			}
+		}
+	})
+
+	topic.It(spec.Spec{
 		Name: "out-of-order", Level: spec.Must, Needs: echo, Source: docMessage + "; pitaya",
 		Rule: "Responses are matched to requests by id, whatever their order.",
 	}, func(l *lab.Lab) {

@@ -39,12 +39,16 @@ func limits(s *spec.Suite) {
 			clients[i] = served(l)
 		}
 		if held {
-			if admits(l) {
+			switch admission(l) {
+			case admitted:
 				l.Mismatch(fmt.Sprintf("the server has %d clients, and takes one more", n), "a refusal or a close", "code 200")
+			case ignored:
+				l.TimedOut(l.Patience(), "a refusal or a close for one client too many")
+			case turnedAway:
 			}
 			clients[0].leave()
 			clients = clients[1:]
-			for deadline := l.Now() + l.Patience(); !admits(l); l.Sleep(4 * apart) {
+			for deadline := l.Now() + l.Patience(); admission(l) != admitted; l.Sleep(4 * apart) {
 				if l.Now() > deadline {
 					l.TimedOut(l.Patience(), "the place of a client that has left")
 				}
@@ -57,7 +61,7 @@ func limits(s *spec.Suite) {
 
 	topic.server.It(spec.Spec{
 		Name: "idle-connections", Level: spec.Should, Source: statedLimit, Disruptive: true, AlsoWith: []string{"max-pending=16"},
-		Rule: "Dozens of connections without a handshake neither keep a client out nor cost one its place; given max-pending, no more of them are kept.",
+		Rule: "Dozens of connections without a handshake neither keep a client out nor cost one its place; given max-pending, that many are kept and no more.",
 	}, func(l *lab.Lab) {
 		limit, held := l.Settings().Stated(pomelo.MaxPending, mostConnections)
 		count := 36
@@ -65,9 +69,15 @@ func limits(s *spec.Suite) {
 			count += limit
 		}
 		bystander, idlers := served(l), make([]*tester, count)
+		began := l.Now()
 		for i := range idlers {
-			if idlers[i] = dial(l); i%4 == 3 { // some servers let only five wait to be accepted
+			// With a client that is just joining, the limit is then reached. Only an echo shows that the earlier ones have joined.
+			atLimit := held && i+2 == limit && l.Can(lab.Echo)
+			if idlers[i] = dial(l); i%4 == 3 || atLimit { // some servers let only five wait to be accepted
 				served(l).leave()
+			}
+			if atLimit && stillOpen(idlers[:i+1]) <= i && l.Now()-began < time.Second { // later, it may be a handshake timeout
+				l.Fail("the server closed an idle connection, though only %d were before their ack", limit)
 			}
 		}
 		if held {
@@ -107,19 +117,37 @@ func limits(s *spec.Suite) {
 	})
 }
 
-// admits reports whether a server answers a new client's handshake with code 200.
-func admits(l *lab.Lab) bool {
+// welcome is how a server takes a new client.
+type welcome int
+
+const (
+	admitted welcome = iota
+	turnedAway
+	ignored
+)
+
+// admission sends a new client's handshake, and leaves.
+func admission(l *lab.Lab) welcome {
 	t := connect(l)
 	defer t.leave()
 	if t.in.frames != nil {
 		t.askUpgrade()
-		if l.Wait(l.Patience(), func() bool { return t.units.Len() > 0 || t.ended() }); t.units.Len() == 0 || t.in.refused {
-			return false
+		switch l.Wait(l.Patience(), func() bool { return t.units.Len() > 0 || t.ended() }); {
+		case t.in.refused || t.ended():
+			return turnedAway
+		case t.units.Len() == 0:
+			return ignored
 		}
 	}
 	t.send(greeting(l, nil))
 	l.Wait(l.Patience(), func() bool { return t.inbox.Has(is(wire.Handshake)) || t.ended() })
-	return t.inbox.Has(is(wire.Handshake)) && t.answer() == wire.CodeOK
+	switch answered := t.inbox.Has(is(wire.Handshake)); {
+	case answered && t.answer() == wire.CodeOK:
+		return admitted
+	case answered || t.ended():
+		return turnedAway
+	}
+	return ignored
 }
 
 func unfinishedPackages(l *lab.Lab) {

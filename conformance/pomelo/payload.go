@@ -19,13 +19,13 @@ import (
 const (
 	protobufRounds = 12
 	protobufSource = "pomelo-protobuf; NetEase/pomelo#211; NetEase/libpomelo#70"
-	// renumbered has the fields of the echo schema under other tags.
+	// renumbered has the fields of the echo schema under other tags, and one whose name is a keyword of protos files.
 	renumbered = `{
 		"message Point": {"required sInt32 x": 2, "required sInt32 y": 1},
 		"message Owner": {"required string name": 3}, "optional Owner owner": 5,
 		"required uInt32 count": 9, "optional int32 change": 8, "optional float ratio": 7,
 		"optional double exact": 6, "optional string text": 20, "optional Point at": 4,
-		"repeated uInt32 numbers": 3, "repeated string words": 2, "repeated Point path": 1}`
+		"repeated uInt32 numbers": 3, "repeated string words": 2, "repeated Point path": 1, "optional string message": 10}`
 )
 
 // exchangeEachWay sends a payload in every kind of message that the target echoes.
@@ -131,6 +131,20 @@ func serverPayloads(s *spec.Suite) {
 	})
 
 	topic.It(spec.Spec{
+		Name: "protobuf-announced", Level: spec.Must, Needs: echo, Source: "pomelo-protobuf",
+		Rule: "An echo route for which the handshake gives no schema carries JSON.",
+	}, func(l *lab.Lab) {
+		t := join(l)
+		route := t.routes.Proto
+		if _, listed := t.sys.Dict[route]; !listed && !l.Settings().Given(pomelo.ProtoRoute) {
+			l.Skip("needs %q in the dict, or a route named by --set %s", route, pomelo.ProtoRoute)
+		}
+		if p := t.sys.Protos; p == nil || p.Client[route] == nil && p.Server[route] == nil {
+			t.exchange(t.plain(wire.Request, route, sample(l)))
+		}
+	})
+
+	topic.It(spec.Spec{
 		Name: "protobuf", Level: spec.Must, Needs: echo, Source: protobufSource, AlsoWith: []string{"proto-route=conform.proto"},
 		Rule: "A route with schemas in protos carries pomelo-protobuf: the client's in a request, the server's in its response.",
 	}, func(l *lab.Lab) {
@@ -173,19 +187,19 @@ func clientPayloads(s *spec.Suite) {
 
 	topic.It(spec.Spec{
 		Name: "protobuf-misfit", Level: spec.Should, Needs: []string{pomelo.CanProtobuf, pomelo.CanSend}, Source: "pomelo-protobuf",
-		Rule: "A value that lacks a required field is not sent as if it were whole.",
+		Rule: "A value that lacks a required field, or has a word for a number, is not sent as if it were whole.",
 	}, func(l *lab.Lab) {
 		protos := testProtos(l)
 		t := host(l, object{"heartbeat": announcedAtEase, "protos": protos})
 		l.Event(driven.Connected)
 		mark, send := word(l, 12), driven.Msg{"type": "notify", "route": t.routes.Proto}
-		for _, value := range []object{{"text": mark}, {"text": mark, "count": 1, "at": object{"x": 1}}} {
+		for _, value := range []object{{"text": mark}, {"text": mark, "count": 1, "at": object{"x": 1}}, {"text": mark, "count": "many"}} {
 			_, _ = l.Ask(driven.Send, send.With("payload", marshal(value))) // it may be refused, or dropped
 		}
 		whole := word(l, 12)
 		l.Do(driven.Send, send.With("payload", marshal(object{"text": whole, "count": 1, "unknown": 1, "numbers": []int{}})))
 		t.next("the notify with a whole value", func(p packet) bool { return bytes.Contains(p.body, []byte(whole)) })
-		t.inbox.None("a message with the incomplete value", func(p packet) bool { return bytes.Contains(p.body, []byte(mark)) })
+		t.inbox.None("a message with a value that does not fit", func(p packet) bool { return bytes.Contains(p.body, []byte(mark)) })
 	})
 
 	topic.It(spec.Spec{

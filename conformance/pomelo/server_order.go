@@ -19,6 +19,18 @@ func serverOrder(s *spec.Suite) {
 	}, func(l *lab.Lab) { dial(l).expectNotServed() })
 
 	topic.It(spec.Spec{
+		Name: "request-as-data", Level: spec.Must, Disruptive: true, Source: docHandshake,
+		Rule: "A data package that holds the JSON of a handshake request is not accepted as one.",
+	}, func(l *lab.Lab) {
+		t := dial(l)
+		t.send(withByte(greeting(l, nil), 0, byte(wire.Data)))
+		l.Wait(settle, func() bool { return t.inbox.Has(is(wire.Handshake)) || t.ended() })
+		if t.inbox.Has(is(wire.Handshake)) && t.answer() == wire.CodeOK {
+			l.Mismatch("the server took a data package for a handshake", "silence, a refusal or a close", "code 200")
+		}
+	})
+
+	topic.It(spec.Spec{
 		Name: "ack-without-handshake", Level: spec.Should, Needs: echo, Source: docHandshake,
 		Rule: "An ack with no handshake before it does not open a session, which would skip the application's check.",
 	}, func(l *lab.Lab) {

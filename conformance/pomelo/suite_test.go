@@ -46,6 +46,7 @@ func TestStatedLimitsAreHeld(t *testing.T) {
 	for _, c := range []struct{ id, told, actual string }{
 		{"server/limits/clients", "max-clients=40", "max-clients=41"},
 		{"server/limits/idle-connections", "max-pending=16", "max-pending=18"},
+		{"server/limits/idle-connections", "max-pending=17", "max-pending=16"},
 		{"server/limits/unfinished-packages", "max-memory=100000", "max-memory=130000"},
 		{"server/limits/unread-pushes", "max-queued=100000", "max-queued=2000000"},
 		{"server/limits/unread-pushes-in-all", "max-memory=100000", "max-memory=2000000"},

@@ -38,7 +38,7 @@ func describeFraming(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
-		Name: "cut-anywhere", Level: spec.Must, Source: source, Takes: 5 * pause,
+		Name: "cut-anywhere", Level: spec.Must, Source: source, Takes: 6 * pause,
 		Rule: "A stream may be cut inside a length, after it, inside a character or just before a frame's end.",
 	}, func(l *lab.Lab) {
 		ann, bob := joinPair(l)
@@ -46,6 +46,14 @@ func describeFraming(s *spec.Suite) {
 		data, cuts := awkwardCuts(first, second)
 		ann.writeCut(data, cuts...)
 		bob.expect(first, second)
+
+		l.By("cutting after one byte, so that the next four look like the length of what follows them")
+		messages := []wire.Message{second}
+		for range 60 {
+			messages = append(messages, ann.message(bob.id, pattern(900)))
+		}
+		ann.writeCut(encode(messages...), 1)
+		bob.expect(messages...)
 	})
 
 	t.It(spec.Spec{

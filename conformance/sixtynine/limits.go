@@ -1,6 +1,7 @@
 package sixtynine
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
@@ -11,6 +12,9 @@ import (
 	"example.com/conform/internal/protocols/sixtynine"
 	"example.com/conform/internal/spec"
 )
+
+// mostBytes is the most that a spec spends to reach a stated limit.
+const mostBytes = 8 << 20
 
 // smallBuffers lets a short spec reach the reference's limits on memory.
 var smallBuffers = []string{"max-frame=40000", "max-queued=65536", "max-memory=100000"}
@@ -105,6 +109,16 @@ func describeLimits(s *spec.Suite) {
 		Rule: "Large unfinished frames do not cost a small one its place; given max-memory, connections that hold more in all are closed, and no others.",
 	}, unfinishedFrames)
 
+	t.It(spec.Spec{
+		Name: "unread-messages", Level: spec.Should, Source: source, Disruptive: true, AlsoWith: []string{"max-queued=1400000", "max-memory=1400000"},
+		Rule: "Two clients that pause their reading then get their messages; given max-memory, the relay keeps no more than that for both.",
+	}, unreadMessages)
+
+	t.It(spec.Spec{
+		Name: "unread-errors", Level: spec.Should, Source: source, Disruptive: true, AlsoWith: smallBuffers,
+		Rule: "A client that pauses its reading then gets an ERROR for each undeliverable MESSAGE, or is closed, past max-queued too.",
+	}, unreadErrors)
+
 	s.Describe(protocol.Client, "limits").It(spec.Spec{
 		Name: "frame", Level: spec.Should, Source: source, Needs: needs(sixtynine.CanSend, sixtynine.CanEvents), AlsoWith: []string{"max-frame=5000"},
 		Rule: "A client takes a frame of 2,048 bytes; given max-frame, it takes one of that size, sends no longer one, and disconnects at a longer one.",
@@ -165,7 +179,7 @@ func largestFrame(l *lab.Lab) {
 
 func unfinishedFrames(l *lab.Lab) {
 	const hoard = 30_000
-	budget, held := l.Settings().Stated(sixtynine.SetMaxMemory, 8<<20)
+	budget, held := l.Settings().Stated(sixtynine.SetMaxMemory, mostBytes)
 	held = held && l.Settings().Int(sixtynine.SetMaxFrame) > hoard
 	count := 4
 	if held {
@@ -175,6 +189,9 @@ func unfinishedFrames(l *lab.Lab) {
 	small := encode(ann.message(bob.id, "small"))
 	ann.conn.Write(small[:20])
 	hoarders := join(l, count)
+	if held { // on its way past the limit, the sum is exactly at it
+		join(l, 1)[0].conn.Write(frame(pattern(hoard))[:(budget-20)%hoard])
+	}
 	for _, c := range hoarders {
 		c.conn.Write(frame(pattern(hoard + 1))[:hoard])
 	}
@@ -185,5 +202,70 @@ func unfinishedFrames(l *lab.Lab) {
 	bob.expect(ann.message(bob.id, "small"))
 	if held && ended(hoarders) == count && budget > 2*hoard {
 		l.Fail("the relay closed every connection with an unfinished frame, though some fit max-memory")
+	}
+}
+
+// inTransit returns more bytes than the network holds for a client that does not read.
+func inTransit(l *lab.Lab) int {
+	if l.Virtual() {
+		return 640 << 10
+	}
+	return 12 << 20
+}
+
+func unreadMessages(l *lab.Lab) {
+	budget, held := l.Settings().Stated(sixtynine.SetMaxMemory, mostBytes)
+	size, count := 1000, 10
+	if held {
+		budget = max(budget, l.Settings().Int(sixtynine.SetMaxQueued), l.Settings().Int(sixtynine.SetMaxFrame)+wire.PrefixSize)
+		count = (budget/2+inTransit(l))/size + 1
+	}
+	sender, slow := join(l, 1)[0], join(l, 2)
+	l.Cleanup(sender.conn.Abort)
+	content := pattern(size)
+	for _, c := range slow {
+		l.Cleanup(c.conn.Abort)
+		c.conn.SetReading(false)
+		sender.conn.Write(bytes.Repeat(encode(sender.message(c.id, content)), count))
+	}
+	sender.send(sender.probe())
+	lost := func() bool { return sender.inbox.Has(isError) || sender.conn.Ended() || ended(slow) > 0 }
+	l.Wait(l.Patience(), func() bool { return sender.inbox.Len() > 0 || lost() })
+	taken := sender.inbox.Has(isMessage) // and not held back
+	for _, c := range slow {
+		c.conn.SetReading(true)
+	}
+	for _, c := range slow {
+		for range count {
+			if l.Await("the next message", func() bool { return c.inbox.Len() > 0 || held && lost() }); held && lost() {
+				return
+			}
+			if h := c.next("a MESSAGE"); held && isError(h) {
+				return
+			}
+		}
+	}
+	if held && taken {
+		l.Fail("the relay kept %d bytes for two clients that did not read, and max-memory is %d", 2*count*size, budget)
+	}
+}
+
+func unreadErrors(l *lab.Lab) {
+	ann, count := join(l, 1)[0], 100
+	l.Cleanup(ann.conn.Abort)
+	m := ann.message(freeID(l)+pattern(200), "anyone?")
+	if limit, held := l.Settings().Stated(sixtynine.SetMaxQueued, mostBytes); held {
+		count = (limit + inTransit(l)) / len(m.Destination) // an ERROR that names it is longer
+	}
+	ann.conn.SetReading(false)
+	ann.conn.Write(bytes.Repeat(encode(m), count))
+	l.Wait(l.Patience()/2, func() bool { return ann.conn.Buffered() == 0 })
+	l.Sleep(pause)
+	ann.conn.SetReading(true)
+	for i := range count {
+		if ann.reacts(fmt.Sprintf("ERROR %d of %d, or a close", i+1, count)); ann.conn.Ended() {
+			return
+		}
+		ann.expectBounce()
 	}
 }

@@ -101,7 +101,7 @@ func TestOriginalRelayFailsOnlyItsKnownDeviations(t *testing.T) {
 		"encoding/explicit-nulls": report.Fail, "encoding/escapes": report.Fail, "encoding/every-escape": report.Fail,
 		"errors/unknown-destination": report.Fail, "errors/departed-destination": report.Fail,
 		"close/connection-closed": report.Warn, "ids/taken-id-refused": report.Warn, "ids/freed-by-bad-input": report.Warn,
-		"encoding/64-kb": report.Warn,
+		"encoding/64-kb": report.Warn, "limits/unread-errors": report.Warn,
 	}
 	s, got := Suite(), map[string]report.Status{}
 	for _, sp := range s.Specs() {

@@ -233,6 +233,10 @@ var relayFaults = []spectest.Fault{
 		p.Out = func(k packet) { written += len(k.Data); k.Pass(k.Data) }
 		hangsOn(func(packet) bool { return written > 512<<10 })(p)
 	}, "server/isolation/slow-reader"),
+	fault("queues 15 frames in all", func(p *peer) {
+		n := 0
+		p.Out = frames(dropping(func(tap) bool { n++; return n > 15 }))
+	}, "server/limits/unread-messages", "server/limits/unread-errors"),
 	{Name: "has little room", Set: []string{"max-clients=32"}, Breaks: []string{"server/limits/clients"}},
 	fault("takes frames of up to 2,000 bytes", chokes(func(t tap) bool { return len(t.body) > 2000 }), "server/limits/frame", "client/limits/frame"),
 	fault("blocks until a frame is whole", hangsOn(func(k packet) bool { return len(k.Data) == 20 }), "server/limits/unfinished-frames"),

@@ -125,7 +125,7 @@ func pausedReader(l *lab.Lab) {
 		l.Await(fmt.Sprintf("the rest of %d messages: %d have arrived and %d were refused", len(messages), got, refused), func() bool {
 			return slow.inbox.Len()+sender.inbox.Len() > 0 || slow.conn.Ended() || sender.conn.Ended()
 		})
-		refused += len(sender.inbox.TakeAll(func(h heard) bool { return h.Type == wire.TypeError }))
+		refused += len(sender.inbox.TakeAll(isError))
 		sender.inbox.TakeAll(nil)
 		for _, h := range slow.inbox.TakeAll(nil) {
 			skipped := slices.Index(messages[next:], h.Message)

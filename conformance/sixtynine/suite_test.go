@@ -41,6 +41,7 @@ func TestStatedSettingsAreHeldExactly(t *testing.T) {
 		{"client/limits/frame", "max-frame=5000", "max-frame=5001"},
 		{"server/limits/idle-connections", "max-pending=16", "max-pending=17"},
 		{"server/limits/unfinished-frames", "max-memory=2000000 max-queued=65536", "max-memory=2100000 max-queued=65536"},
+		{"server/limits/unread-messages", "max-memory=1400000 max-queued=1400000", "max-memory=3000000 max-queued=1400000"},
 		{"client/handshake/gives-up", "connect-timeout=4s", "connect-timeout=2s"},
 	} {
 		sp := Suite().Find("sixtynine/" + c.id)

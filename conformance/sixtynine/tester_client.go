@@ -159,6 +159,8 @@ func (c *client) expectNothing() {
 
 func isMessage(h heard) bool { return h.Type == wire.TypeMessage }
 
+func isError(h heard) bool { return h.Type == wire.TypeError }
+
 // expectRefusal waits for an ERROR or for the end of the connection.
 func (c *client) expectRefusal(what string) {
 	c.reacts("an ERROR or a close after " + what)

@@ -49,6 +49,8 @@ const (
 	CanKick = "kick"
 	// CanSend: a server pushes, or a client sends requests and notifies, on command.
 	CanSend = "send"
+	// CanClose: a server stops on command.
+	CanClose = "close"
 	// CanZlib: a payload with flag 0x10 is inflated, and so is a handshake response.
 	CanZlib = "zlib"
 	// CanCompress: a client can be set to send zlib.
@@ -97,7 +99,7 @@ var Protocol = &protocol.Protocol{
 	Start: start,
 	Can: func(role protocol.Role) []string {
 		if role == protocol.Server {
-			return []string{CanVet, CanKick, CanSend, CanZlib, CanErrorFlag}
+			return []string{CanVet, CanKick, CanSend, CanClose, CanZlib, CanErrorFlag}
 		}
 		return []string{CanSend, CanZlib, CanCompress, CanProtobuf, CanErrorFlag, CanCache, CanUser, CanTimeout}
 	},
