@@ -51,7 +51,9 @@ func clientHandshakeSpecs(t spec.Topic) {
 		Expect(k.To).To(Equal(p.door.Addr()), "where CookieEcho went")
 		Expect(k.Validation).To(Equal(p.theirs.Validation), "the tag in its header")
 		if p.dialect == wire.IHMC {
-			Expect(len(echoed)).To(Equal(wire.CookieSize), "the size of the cookie")
+			if len(echoed) != wire.CookieSize {
+				l.Mismatch("the size of the cookie", wire.CookieSize, len(echoed))
+			}
 			Expect(k.HasTrailer).To(BeTrue(), "whether a trailer follows")
 			echoed = echoed[:len(p.cookie)]
 		}

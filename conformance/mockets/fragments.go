@@ -175,18 +175,21 @@ func fragmentSpecs(t spec.Topic) {
 	})
 
 	t.It(spec.Spec{
-		Name: "room-regained", Level: spec.Must, Source: ruling, Needs: needs(mockets.CanSettings, lab.Echo), Takes: 3 * time.Second,
-		Rule: "The room that fragments took is regained: after 1.5 MB of cancelled ones, a target with a small message limit still reassembles.",
+		Name: "room-regained", Level: spec.Must, Source: ruling, Needs: needs(mockets.CanSettings, mockets.CanSetEcho, lab.Echo), Takes: 3 * time.Second,
+		Rule: "The room that fragments took is regained: after 1.4 MB of cancelled ones and as much of delivered ones, a target with a small message limit still reassembles.",
 	}, func(l *lab.Lab) {
 		const size = wire.MaxPacketSize - wire.DataOverhead
-		p := joinTuned(l, driven.Msg{"max-message": 32 * size})
-		p.relent()
+		p := tunedQuietly(l, driven.Msg{"max-message": 32 * size})
 		payload := p.payload(31 * size)
-		for range 25 {
+		for range 23 {
 			all := p.split(ru, payload, size)
 			p.stream(all[:30]...)
 			p.urge(p.cancelled(ru, only(all[30].Sequence)), sackOfText(all[30]), p.acks(all[30]))
 		}
+		for range 23 {
+			p.stream(p.split(ru, payload, size)...)
+		}
+		set(l, "echo", true)
 		whole := p.fragments(ru, 3)
 		p.stream(pick(whole, 2, 1, 0)...)
 		p.await(joined(whole))

@@ -55,6 +55,7 @@ func moveSpecs(t spec.Topic) {
 		unacknowledged := p.ordered(rs, nil)
 		p.mute = true
 		request := p.hearMove(wire.ReEstablish, nil)
+		Expect(request.From).NotTo(Equal(p.remote), "where ReEstablish came from")
 		queued := p.order(rs, shortSize, nil)
 		moved := p.welcome(request)
 		resent := p.first(1, formulaOf(l).timeout(5)+l.Patience(), "a resend", after(moved, copyOf(unacknowledged)))[0]

@@ -64,8 +64,7 @@ func peerShutdownSpecs(t spec.Topic) {
 	}, func(l *lab.Lab) {
 		p := join(l, withholding)
 		p.provoke(2)
-		p.send(with(p.bare(wire.Shutdown), p.sackOf(&p.received)))
-		p.expect("ShutdownAck", has(wire.ShutdownAck))
+		p.ask(with(p.bare(wire.Shutdown), p.sackOf(&p.received)), wire.ShutdownAck)
 	})
 
 	t.It(spec.Spec{

@@ -1,9 +1,11 @@
 package mockets
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 
+	"example.com/conform/internal/lab"
 	"example.com/conform/internal/protocol"
 	"example.com/conform/internal/spectest"
 )
@@ -18,6 +20,26 @@ func TestFaults(t *testing.T) {
 		serverHandshakeFaults, clientHandshakeFaults, ackFaults, deliveryFaults, reassemblyFaults, parserFaults,
 		sendingFaults, resendFaults, cancelFaults, heartbeatFaults, closingFaults, followerFaults, moverFaults,
 	))
+}
+
+func TestFuzzSessionLeavesTheServerServing(t *testing.T) {
+	s := Suite()
+	for _, dialect := range s.Protocol.Dialects {
+		l := lab.New(t.Context(), s.Reference(protocol.Server, dialect, protocol.UDP))
+		if f := l.Attempt(func() {
+			session, r := s.Fuzz.Open(l), rand.New(rand.NewPCG(1, 1))
+			for range 500 {
+				session.Send(session.Next(r))
+			}
+			if s.Fuzz.Serves(l); session.Ended() {
+				l.Fail("packets that a client may send have ended its connection")
+			}
+			session.Leave()
+		}); f != nil {
+			t.Errorf("%s: %v", dialect, f)
+		}
+		l.Close()
+	}
 }
 
 func TestSlowPeersPassInTheDocDialect(t *testing.T) {

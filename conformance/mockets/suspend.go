@@ -144,7 +144,9 @@ func suspendSpecs(t spec.Topic) {
 		modulus[0], modulus[size-1] = modulus[0]|0x80, modulus[size-1]|1
 		key, _ := x509.MarshalPKIXPublicKey(&rsa.PublicKey{N: new(big.Int).SetBytes(modulus), E: 65537})
 		answer := p.ask(p.packet(wire.Chunk{Type: wire.Suspend, Body: key}), wire.SuspendAck)
-		Expect(len(answer.Find(wire.SuspendAck).Body)).To(Equal(size), "the size of the sealed secret")
+		if got := len(answer.Find(wire.SuspendAck).Body); got != size {
+			l.Mismatch("the size of the sealed secret", size, got)
+		}
 	})
 
 	t.It(spec.Spec{
@@ -287,7 +289,7 @@ func reestablishSpecs(t spec.Topic) {
 		p.socket = earlier
 		request := p.proof(wire.ReEstablish, earlier)
 		began := p.send(request)
-		repeat := l.Every(moveInterval, func() { p.send(request) })
+		repeat := p.repeat(request)
 		p.first(1, moveTimeout, "ReEstablishAck", after(began, at(earlier, has(wire.ReEstablishAck))))
 		repeat.Stop()
 		p.expectAlive()

@@ -206,16 +206,13 @@ func (p *peer) expectNone(what string, m match) {
 
 // ask repeats a request every second, and returns the first packet after it with a chunk of a type.
 func (p *peer) ask(request wire.Packet, answer wire.ChunkType) packet {
-	defer p.l.Every(time.Second, func() { p.send(request) }).Stop()
+	defer p.repeat(request).Stop()
 	return p.expect(answer.String(), after(p.send(request), has(answer)))
 }
 
-// lose drops the next count matching packets from the target.
-func (p *peer) lose(count int, m match) {
-	p.l.FromTarget().Script(netsim.Fault{Drop: true, Count: count, Match: func(d netsim.Datagram) bool {
-		var k packet
-		return k.Decode(p.dialect, d.Data) == nil && m(k)
-	}})
+// repeat sends a request every second from now on.
+func (p *peer) repeat(request wire.Packet) *netsim.Timer {
+	return p.l.Every(time.Second, func() { p.send(request) })
 }
 
 // leave ends the connection without waiting, in both ways that a target may know.

@@ -94,7 +94,9 @@ func at(s *lab.Socket, m match) match {
 func (p *peer) resume() packet {
 	p.l.By("resuming from a new port")
 	p.relocate()
-	k := p.expect("ResumeAck at the new port", after(p.send(p.proof(wire.Resume, p.socket)), at(p.socket, has(wire.ResumeAck))))
+	request := p.proof(wire.Resume, p.socket)
+	defer p.repeat(request).Stop()
+	k := p.expect("ResumeAck at the new port", after(p.send(request), at(p.socket, has(wire.ResumeAck))))
 	p.mute = false
 	return k
 }
@@ -102,7 +104,9 @@ func (p *peer) resume() packet {
 // tryReEstablish moves to a new socket without a suspension. If the target does not follow, it moves back.
 func (p *peer) tryReEstablish() (packet, bool) {
 	old := p.relocate()
-	k, ok := p.arrived.Poll(p.l.Patience(), after(p.send(p.proof(wire.ReEstablish, p.socket)), at(p.socket, has(wire.ReEstablishAck))))
+	request := p.proof(wire.ReEstablish, p.socket)
+	defer p.repeat(request).Stop()
+	k, ok := p.arrived.Poll(p.l.Patience(), after(p.send(request), at(p.socket, has(wire.ReEstablishAck))))
 	if !ok {
 		p.socket = old
 	}
