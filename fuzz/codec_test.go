@@ -113,7 +113,8 @@ func dissectAll(t *testing.T, d dissect.Dissector, s dissect.Segment, pieces ...
 
 // fuzzRoundTrip checks that each layer refuses bytes with a typed error, or
 // decodes them to fields that come back the same through its encoder.
-func fuzzRoundTrip(f *testing.F, p *protocol.Protocol) {
+// Stricter names what the encoder refuses and the decoder lets pass, by design.
+func fuzzRoundTrip(f *testing.F, p *protocol.Protocol, stricter ...error) {
 	type context struct {
 		layer string
 		codec protocol.Codec
@@ -133,7 +134,8 @@ func fuzzRoundTrip(f *testing.F, p *protocol.Protocol) {
 	}
 	f.Fuzz(func(t *testing.T, which uint16, data []byte) {
 		c := pick(contexts, which)
-		if err := roundTrip(p.Layers[c.layer], c.codec, data); err != nil {
+		err := roundTrip(p.Layers[c.layer], c.codec, data)
+		if err != nil && !slices.ContainsFunc(stricter, func(meant error) bool { return errors.Is(err, meant) }) {
 			t.Errorf("layer %s, dialect %q, from the %s, hint %s, bytes %x: %v", c.layer, c.codec.Dialect, c.codec.From, c.codec.Hint, data, err)
 		}
 	})

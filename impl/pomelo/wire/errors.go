@@ -31,6 +31,8 @@ var (
 	ErrUnknownTag = errors.New("unknown protobuf tag")
 	// ErrValue means a JSON value that does not fit its protobuf schema.
 	ErrValue = errors.New("value does not fit the schema")
+	// ErrRequired comes with ErrValue when a required field is missing. Only encoding insists on those.
+	ErrRequired = errors.New("a required field is missing")
 	// ErrTooDeep means protobuf messages nested more than [MaxDepth] deep.
 	ErrTooDeep = errors.New("nested too deep")
 )

@@ -49,7 +49,7 @@ func (s *Schema) encode(dst, object []byte, depth int) ([]byte, error) {
 	}
 	for _, name := range s.required {
 		if !written[name] {
-			return nil, fmt.Errorf("%w: the required field %.80q is missing", ErrValue, name)
+			return nil, fmt.Errorf("%w: %w: %.80q", ErrValue, ErrRequired, name)
 		}
 	}
 	return dst, nil
