@@ -57,7 +57,7 @@ var clientFaults = []spectest.Fault{
 			m.Kind = wire.Reply
 		}
 	}), "client/replies/told-from-broadcasts"),
-	fault("reports a reply twice", events(pool.EventReply, func(driven.Msg) int { return 2 }), "client/replies/duplicate-reported-once"),
+	fault("reports a reply twice", spectest.Events(pool.EventReply, func(driven.Msg) int { return 2 }), "client/replies/duplicate-reported-once"),
 	fault("takes pool 0 for no pool", func(p *peer) {
 		in(p, func(t tap) {
 			if t.Command != wire.StartPool || t.PoolID != 0 {
@@ -65,13 +65,13 @@ var clientFaults = []spectest.Fault{
 			}
 		})
 	}, "client/replies/one-answer-is-enough"),
-	fault("believes the first reply", events(pool.EventReply, func(e driven.Msg) int { e["pool_id"] = homePool; return 1 }), "client/replies/stale-pool-id-ignored"),
+	fault("believes the first reply", spectest.Events(pool.EventReply, func(e driven.Msg) int { e["pool_id"] = homePool; return 1 }), "client/replies/stale-pool-id-ignored"),
 
 	{Name: "never asks again", Set: []string{"attempts=1"}, Breaks: []string{
 		"client/resend/subscribe-repeated", "client/resend/queries-repeated", "client/resend/lost-reply-is-success",
 	}},
 	{Name: "never gives up", Set: []string{"attempts=1000"}, Breaks: []string{"client/resend/gives-up", "client/resend/connect-gives-up"}},
-	fault("reports the repeat's failure", events(pool.EventReply, func(e driven.Msg) int { e["status"] = int(wire.NoKey); return 1 }), "client/resend/lost-reply-is-success"),
+	fault("reports the repeat's failure", spectest.Events(pool.EventReply, func(e driven.Msg) int { e["status"] = int(wire.NoKey); return 1 }), "client/resend/lost-reply-is-success"),
 	fault("repeats everything, answered or not", func(p *peer) {
 		out(p, func(t tap) {
 			t.pass()
@@ -90,7 +90,7 @@ var clientFaults = []spectest.Fault{
 		}
 	}, "client/resend/order-kept"),
 
-	fault("reports a change twice", events(pool.EventSpawned, func(driven.Msg) int { return 2 }), "client/broadcast/reported"),
+	fault("reports a change twice", spectest.Events(pool.EventSpawned, func(driven.Msg) int { return 2 }), "client/broadcast/reported"),
 	fault("is deaf until it is subscribed", func(p *peer) {
 		subscribed := false
 		in(p, func(t tap) {
@@ -99,7 +99,7 @@ var clientFaults = []spectest.Fault{
 			}
 		})
 	}, "client/broadcast/before-subscribe-reply"),
-	fault("hides a refused UPSERT", events(pool.EventRejected, never), "client/broadcast/upsert-failure-reported"),
+	fault("hides a refused UPSERT", spectest.Events(pool.EventRejected, spectest.Never), "client/broadcast/upsert-failure-reported"),
 	fault("listens to anyone", func(p *peer) {
 		var server func([]byte)
 		p.In = func(k packet) {

@@ -162,7 +162,7 @@ var serverFaults = []spectest.Fault{
 	fault("says NO_KEY for NOT_MEMBER", swapsStatus(wire.NotMember, wire.NoKey), "server/status/not-member", "server/status/not-member-before-no-key"),
 	fault("says REFUSED for NO_KEY", swapsStatus(wire.NoKey, wire.Refused), "server/status/no-key"),
 	fault("says NO_POOL for REFUSED", swapsStatus(wire.Refused, wire.NoPool), "server/status/refused", "server/limits/pools"),
-	fault("reports every request as a success", events(pool.EventRequest, func(e driven.Msg) int { e["status"] = 0; return 1 }), "server/driven/requests-reported"),
+	fault("reports every request as a success", spectest.Events(pool.EventRequest, func(e driven.Msg) int { e["status"] = 0; return 1 }), "server/driven/requests-reported"),
 	fault("ignores close", func(p *peer) { p.Command = func(string, driven.Msg, doer) (driven.Msg, error) { return nil, nil } }, "server/driven/stops"),
 	fault("never frees a replaced value's room", func(p *peer) {
 		room := 20_000

@@ -27,7 +27,7 @@ var clientFaults = []spectest.Fault{
 	fault("drops its queue when it closes", func(p *peer) {
 		p.Out = func(k packet) { p.After(pause, func() { k.Pass(k.Data) }) }
 	}, "client/close/earlier-messages-sent"),
-	fault("hides the relay's close", events(driven.Disconnected, never), "client/close/relay-close-reported"),
+	fault("hides the relay's close", spectest.Events(driven.Disconnected, spectest.Never), "client/close/relay-close-reported"),
 
 	fault("sends ERROR as MESSAGE", writes(func(m *wire.Message) {
 		if m.Type == wire.TypeError {
@@ -40,7 +40,7 @@ var clientFaults = []spectest.Fault{
 			return answer, nil
 		}
 	}, "client/sending/bad-text-refused"),
-	fault("reports a message twice", events(driven.Message, func(driven.Msg) int { return 2 }), "client/receiving/in-order-once", "client/framing/model"),
+	fault("reports a message twice", spectest.Events(driven.Message, func(driven.Msg) int { return 2 }), "client/receiving/in-order-once", "client/framing/model"),
 	fault("takes an unknown type for MESSAGE", in(func(t tap) {
 		if t.err != nil {
 			t.send(wire.Message{Type: wire.TypeMessage})

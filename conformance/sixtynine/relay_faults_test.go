@@ -241,8 +241,8 @@ var relayFaults = []spectest.Fault{
 	fault("takes frames of up to 2,000 bytes", chokes(func(t tap) bool { return len(t.body) > 2000 }), "server/limits/frame", "client/limits/frame"),
 	fault("blocks until a frame is whole", hangsOn(func(k packet) bool { return len(k.Data) == 20 }), "server/limits/unfinished-frames"),
 
-	fault("hides departures", events(driven.Disconnected, never), "server/driven/clients-reported"),
-	fault("hides messages", events(driven.Message, never), "server/driven/messages-reported"),
+	fault("hides departures", spectest.Events(driven.Disconnected, spectest.Never), "server/driven/clients-reported"),
+	fault("hides messages", spectest.Events(driven.Message, spectest.Never), "server/driven/messages-reported"),
 	fault("ignores its application", func(p *peer) {
 		p.Command = func(string, driven.Msg, func(string, driven.Msg) (driven.Msg, error)) (driven.Msg, error) {
 			return nil, nil

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 
 	"example.com/conform/impl/sixtynine/wire"
-	"example.com/conform/internal/driven"
 	"example.com/conform/internal/spectest"
 )
 
@@ -109,23 +108,6 @@ func crashesOn(match func(tap) bool) func(*peer) {
 		})
 	}
 }
-
-// events hands f each event of a name; it may change the fields, and says how often to emit them.
-func events(name string, f func(driven.Msg) int) func(*peer) {
-	return func(p *peer) {
-		p.Event = func(event string, fields driven.Msg, emit func(string, driven.Msg)) {
-			times := 1
-			if event == name {
-				times = f(fields)
-			}
-			for range times {
-				emit(event, fields)
-			}
-		}
-	}
-}
-
-func never(driven.Msg) int { return 0 }
 
 func ofType(want wire.Type) func(tap) bool { return func(t tap) bool { return t.Type == want } }
 

@@ -247,3 +247,21 @@ func (s *tamperedStream) hook(hook func(netip.AddrPort, func()), act func()) {
 		hook(s.RemoteAddr(), act)
 	}
 }
+
+// Events hands f each event of a name; it may change the fields, and says how often to emit them.
+func Events(name string, f func(driven.Msg) int) func(*Peer) {
+	return func(p *Peer) {
+		p.Event = func(event string, fields driven.Msg, emit func(string, driven.Msg)) {
+			times := 1
+			if event == name {
+				times = f(fields)
+			}
+			for range times {
+				emit(event, fields)
+			}
+		}
+	}
+}
+
+// Never makes [Events] lose them all.
+func Never(driven.Msg) int { return 0 }

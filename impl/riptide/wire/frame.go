@@ -1,6 +1,10 @@
 package wire
 
-import "fmt"
+import (
+	"fmt"
+
+	"example.com/conform/impl/internal/frames"
+)
 
 // PrefixSize returns the size in bytes of the length that goes before each
 // message on TCP. The length is little-endian and does not count itself.
@@ -23,7 +27,7 @@ func (d Dialect) AppendFrame(dst, message []byte) []byte {
 // unfinished frame at most. The zero value reads [V21].
 type Deframer struct {
 	Dialect Dialect
-	partial []byte
+	cutter  frames.Cutter
 }
 
 // Next takes bytes from data until they complete a frame, and returns its
@@ -33,30 +37,15 @@ type Deframer struct {
 // A length over [Dialect.MaxSize] is [ErrTooLarge] as soon as it is read, and on
 // every later call: the stream has lost its frame boundaries.
 func (f *Deframer) Next(data []byte) (message, rest []byte, err error) {
-	prefix := f.Dialect.PrefixSize()
-	if len(f.partial) == 0 {
-		if size, err := f.frameSize(data); err == nil && size <= len(data) {
-			return data[prefix:size:size], data[size:], nil
-		}
+	frame, rest, err := f.cutter.Next(data, f.frameSize)
+	if frame == nil {
+		return nil, nil, err
 	}
-	for {
-		size, err := f.frameSize(f.partial)
-		switch {
-		case err != nil:
-			return nil, nil, err
-		case size == len(f.partial):
-			message, f.partial = f.partial[prefix:], f.partial[:0]
-			return message, data, nil
-		case len(data) == 0:
-			return nil, nil, nil
-		}
-		n := min(size-len(f.partial), len(data))
-		f.partial, data = append(f.partial, data[:n]...), data[n:]
-	}
+	return frame[f.Dialect.PrefixSize():], rest, nil
 }
 
 // Buffered returns how many bytes of an unfinished frame are held.
-func (f *Deframer) Buffered() int { return len(f.partial) }
+func (f *Deframer) Buffered() int { return f.cutter.Buffered() }
 
 // frameSize returns the size of the frame that starts with head, as far as head shows it.
 func (f *Deframer) frameSize(head []byte) (int, error) {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
+
+	"example.com/conform/impl/internal/frames"
 )
 
 const (
@@ -28,7 +30,7 @@ func putLength(frame []byte) { binary.BigEndian.PutUint32(frame, uint32(len(fram
 type Deframer struct {
 	// MaxFrame is the longest body in bytes. The default is [DefaultMaxFrame].
 	MaxFrame int
-	partial  []byte
+	cutter   frames.Cutter
 }
 
 // Next takes bytes from data until they complete a frame, and returns its body
@@ -38,29 +40,16 @@ type Deframer struct {
 // A bad length is an error as soon as it is read, and on every later call: the
 // stream has lost its frame boundaries.
 func (f *Deframer) Next(data []byte) (body, rest []byte, err error) {
-	if len(f.partial) == 0 {
-		if size, err := f.frameSize(data); err == nil && size <= len(data) {
-			return data[PrefixSize:size:size], data[size:], nil
-		}
+	frame, rest, err := f.cutter.Next(data, f.frameSize)
+	if frame == nil {
+		return nil, nil, err
 	}
-	for {
-		size, err := f.frameSize(f.partial)
-		switch {
-		case err != nil:
-			return nil, nil, err
-		case size == len(f.partial):
-			body, f.partial = f.partial[PrefixSize:], nil
-			return body, data, nil
-		case len(data) == 0:
-			return nil, nil, nil
-		}
-		n := min(size-len(f.partial), len(data))
-		f.partial, data = append(f.partial, data[:n]...), data[n:]
-	}
+	f.cutter.Release()
+	return frame[PrefixSize:], rest, nil
 }
 
 // Buffered returns how many bytes of an unfinished frame are held.
-func (f *Deframer) Buffered() int { return len(f.partial) }
+func (f *Deframer) Buffered() int { return f.cutter.Buffered() }
 
 // frameSize returns the size of the frame that starts with head, as far as head shows it.
 func (f *Deframer) frameSize(head []byte) (int, error) {
