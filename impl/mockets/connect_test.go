@@ -77,7 +77,7 @@ func TestOnlyAGenuineCookieOpensAConnection(t *testing.T) {
 			}
 		}
 		stolen := echo(2, cookie)
-		if r.Run(cookieLifespan); stolen+echo(1, cookie) > 0 || len(r.acceptor.admitted) > 0 {
+		if r.Run(cookieLifespan); stolen+echo(1, cookie) > 0 || len(r.listener.admitted) > 0 {
 			t.Errorf("%v: a stolen or expired cookie was answered", d)
 		}
 		cookie = bake()

@@ -109,12 +109,12 @@ func (c *Conn) orAbort(ctx context.Context) (*Conn, error) {
 
 // Listener accepts connections. Its methods may be called from any goroutine.
 type Listener struct {
-	loop     *engine.Loop
-	acceptor *ServerCore
-	backlog  []*Conn
-	changed  engine.Signal
-	users    int // the listener and its open connections, which share the loop
-	closed   bool
+	loop    *engine.Loop
+	core    *ServerCore
+	backlog []*Conn
+	changed engine.Signal
+	users   int // the listener and its open connections, which share the loop
+	closed  bool
 }
 
 // Listen listens on "host:port". An empty host means loopback, and port 0 any free one.
@@ -125,7 +125,7 @@ func Listen(ctx context.Context, address string, cfg Config) (*Listener, error) 
 		return nil, fmt.Errorf("mockets: %w", err)
 	}
 	l := &Listener{loop: newLoop(cfg), users: 1}
-	if l.loop.Do(func() { l.acceptor, err = NewServerCore(l.loop, addr, cfg, l.admit) }); err != nil {
+	if l.loop.Do(func() { l.core, err = NewServerCore(l.loop, addr, cfg, l.admit) }); err != nil {
 		l.loop.Close()
 		return nil, err
 	}
@@ -164,10 +164,10 @@ func (l *Listener) Accept(ctx context.Context) (c *Conn, err error) {
 }
 
 // Addr returns the address that the listener listens on.
-func (l *Listener) Addr() netip.AddrPort { return l.acceptor.Addr() }
+func (l *Listener) Addr() netip.AddrPort { return l.core.Addr() }
 
 // Identifier returns the name that the listener's connections start with.
-func (l *Listener) Identifier() string { return l.acceptor.cfg.Identifier }
+func (l *Listener) Identifier() string { return l.core.cfg.Identifier }
 
 // Close stops listening, and aborts the connections not yet accepted. The others stay open.
 func (l *Listener) Close() error {
@@ -176,7 +176,7 @@ func (l *Listener) Close() error {
 			return
 		}
 		l.closed = true
-		l.acceptor.Close()
+		l.core.Close()
 		for _, c := range l.backlog {
 			c.session.Abort()
 		}

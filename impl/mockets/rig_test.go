@@ -25,7 +25,7 @@ type rig struct {
 	cfg            Config
 	up, down       *netsim.Link
 	client, server *end
-	acceptor       *ServerCore
+	listener       *ServerCore
 	accepted       int
 	trace          []traced
 }
@@ -91,7 +91,7 @@ func listening(t testing.TB, cfg Config, seed uint64, impairment string) *rig {
 	r.up, r.down = r.Link(r.client.host, r.server.host), r.Link(r.server.host, r.client.host)
 	r.Impair(netsim.MustParseImpairment(impairment))
 	var err error
-	r.acceptor, err = NewServerCore(engine.Simulated(r.server.host), serverAddr, cfg, func(s *Session) Handler {
+	r.listener, err = NewServerCore(engine.Simulated(r.server.host), serverAddr, cfg, func(s *Session) Handler {
 		r.server.Session = s
 		r.accepted++
 		return r.server.handle

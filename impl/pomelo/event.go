@@ -8,7 +8,7 @@ import (
 )
 
 // EventKind says what an [Event] reports.
-type EventKind int
+type EventKind uint8
 
 // The kinds of event.
 const (

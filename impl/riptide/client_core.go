@@ -68,8 +68,8 @@ func (c *ClientCore) Connect(addr netip.AddrPort, data wire.Bits) (*Peer, error)
 	return p, nil
 }
 
-// Disconnect leaves the server or gives up connecting, if there is a connection.
-func (c *ClientCore) Disconnect() {
+// Close leaves the server or gives up connecting, if there is a connection.
+func (c *ClientCore) Close() {
 	if p := c.server; p != nil {
 		p.control(wire.Message{Type: wire.Disconnect})
 		c.finish(Event{Kind: Disconnected, Reason: wire.Disconnected})

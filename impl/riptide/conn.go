@@ -51,7 +51,7 @@ func Dial(ctx context.Context, address string, config Config) (*Conn, error) {
 			c.handle(e)
 		})
 		if err == nil {
-			c.hangUp = core.Disconnect
+			c.hangUp = core.Close
 			c.peer, err = core.Connect(addr, config.ConnectData)
 		}
 	})

@@ -93,7 +93,7 @@ func TestBroadcastKickAndStop(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantEnd(t, second, wire.Kicked, "bye")
-	for _, want := range []riptide.Kind{riptide.ClientConnected, riptide.Received, riptide.ClientDisconnected} {
+	for _, want := range []riptide.EventKind{riptide.ClientConnected, riptide.Received, riptide.ClientDisconnected} {
 		if e := must(first.Next(ctx)); e.Kind != want {
 			t.Errorf("got %v, want %v", e.Kind, want)
 		}

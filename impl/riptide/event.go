@@ -37,14 +37,14 @@ type Message struct {
 	Payload wire.Bits
 }
 
-// Kind is what an [Event] reports.
-type Kind uint8
+// EventKind is what an [Event] reports.
+type EventKind uint8
 
 // The kinds of event, with the fields that each sets.
 const (
 	// Received is a message from the peer: Message. On a server it can come
 	// before Connected.
-	Received Kind = iota
+	Received EventKind = iota
 	// Pending means that the server's application has yet to decide. On a
 	// server, Data is what the client sent with Connect.
 	Pending
@@ -69,7 +69,7 @@ const (
 )
 
 // String returns a name such as "connect-failed".
-func (k Kind) String() string {
+func (k EventKind) String() string {
 	return nameOf(k, "message", "pending", "connected", "connect-failed", "disconnected",
 		"client-connected", "client-disconnected", "notify-delivered", "notify-lost", "reliable-abandoned")
 }
@@ -77,7 +77,7 @@ func (k Kind) String() string {
 // Event is something that happened on a connection. From a core, its payload
 // and data are valid only until the handler returns.
 type Event struct {
-	Kind     Kind
+	Kind     EventKind
 	Message  Message
 	ClientID uint16
 	// Seq is the number that Send returned.

@@ -90,7 +90,7 @@ func (s *Server) Kick(c *Conn, data wire.Bits) error {
 // Close tells every client that the server has stopped, and frees its sockets.
 func (s *Server) Close() error {
 	s.loop.Do(func() {
-		s.core.Stop()
+		s.core.Close()
 		s.backlog = nil
 	})
 	s.loop.Close()

@@ -98,8 +98,8 @@ func (s *ServerCore) Kick(p *Peer, data wire.Bits) error {
 	return err
 }
 
-// Stop tells every client that the server has stopped, and stops listening.
-func (s *ServerCore) Stop() {
+// Close tells every client that the server has stopped, and stops listening.
+func (s *ServerCore) Close() {
 	if s.stopped {
 		return
 	}

@@ -69,13 +69,13 @@ func (e *endpoint) Do(verb string, args driven.Msg) (driven.Msg, error) {
 		return nil, err
 	}
 	name := verb
-	switch server := e.acceptor != nil; {
+	switch server := e.listener != nil; {
 	case verb == driven.Connect && !server:
 		return nil, e.connect(args, &a)
 	case verb == driven.Set:
 		return nil, e.set(args, &a)
 	case verb == driven.Close && server && !args.Has("peer"):
-		if e.acceptor.Close(); len(e.peers) == 0 {
+		if e.listener.Close(); len(e.peers) == 0 {
 			return nil, nil
 		}
 	case verb == driven.Call && a.Name == "resume":
@@ -164,7 +164,7 @@ func (e *endpoint) resume(a *arguments) (err error) {
 	switch {
 	case len(state) == 0:
 		return errors.New(`nothing is suspended: give a "state"`)
-	case slices.ContainsFunc(e.peers, func(other *peer) bool { return e.acceptor == nil || other.id == p.id }):
+	case slices.ContainsFunc(e.peers, func(other *peer) bool { return e.listener == nil || other.id == p.id }):
 		return errors.New("already connected")
 	}
 	if p.session, err = mockets.Restore(e.host, local, state, e.config, e.handler(p)); err == nil {

@@ -39,7 +39,7 @@ type endpoint struct {
 	config   mockets.Config
 	emit     func(string, driven.Msg)
 	idle     time.Duration
-	acceptor *mockets.ServerCore // nil on a client
+	listener *mockets.ServerCore // nil on a client
 
 	peers  []*peer // oldest first
 	serial int
@@ -70,7 +70,7 @@ func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
 	e := &endpoint{host: host, config: config, emit: o.Emit, idle: o.Settings.Duration("idle-timeout"), seed: maphash.MakeSeed()}
 	e.own.Max = maxOwn
 	if o.Role == protocol.Server {
-		if e.acceptor, err = mockets.NewServerCore(host, o.Listen, config, e.accept); err != nil {
+		if e.listener, err = mockets.NewServerCore(host, o.Listen, config, e.accept); err != nil {
 			return nil, err
 		}
 	}
@@ -78,15 +78,15 @@ func start(host engine.Host, o protocol.Options) (protocol.Endpoint, error) {
 }
 
 func (e *endpoint) Addr() netip.AddrPort {
-	if e.acceptor == nil {
+	if e.listener == nil {
 		return netip.AddrPort{}
 	}
-	return e.acceptor.Addr()
+	return e.listener.Addr()
 }
 
 func (e *endpoint) Close() {
-	if e.acceptor != nil {
-		e.acceptor.Close()
+	if e.listener != nil {
+		e.listener.Close()
 	}
 	for _, p := range e.peers {
 		p.session.Close() // Shutdown, if nothing is unsent: IHMC's library ignores Abort
@@ -107,7 +107,7 @@ func (e *endpoint) accept(s *mockets.Session) mockets.Handler {
 }
 
 func (e *endpoint) report(p *peer, event string, fields driven.Msg) {
-	if e.acceptor != nil {
+	if e.listener != nil {
 		fields = fields.With("peer", p.id)
 	}
 	e.emit(event, fields)
@@ -205,7 +205,7 @@ func reasonOf(err error) string {
 
 // find returns the connections that a command concerns: the one it names, or all.
 func (e *endpoint) find(args driven.Msg) ([]*peer, error) {
-	if e.acceptor == nil || !args.Has("peer") {
+	if e.listener == nil || !args.Has("peer") {
 		if len(e.peers) == 0 {
 			return nil, errors.New("not connected")
 		}

@@ -66,7 +66,7 @@ func configOf(o protocol.Options) (mockets.Config, error) {
 func (e *endpoint) tune(values map[string]any) error {
 	var pairs []string
 	for _, key := range slices.Sorted(maps.Keys(values)) {
-		if key == "config" || key == "idle-timeout" || e.acceptor != nil && (key == "first-number" || key == "max-connections") {
+		if key == "config" || key == "idle-timeout" || e.listener != nil && (key == "first-number" || key == "max-connections") {
 			return fmt.Errorf("changing %s while running: %w", key, driven.ErrUnsupported)
 		}
 		pairs = append(pairs, fmt.Sprint(key, "=", values[key]))

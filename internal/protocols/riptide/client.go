@@ -44,7 +44,7 @@ func startClient(host engine.Host, config riptide.Config, app application) (prot
 
 func (*client) Addr() netip.AddrPort { return netip.AddrPort{} }
 
-func (c *client) Close() { c.core.Disconnect() }
+func (c *client) Close() { c.core.Close() }
 
 func (c *client) handle(p *riptide.Peer, e riptide.Event) {
 	fields := c.fields(e)
@@ -70,7 +70,7 @@ func (c *client) Do(verb string, args driven.Msg) (driven.Msg, error) {
 	case driven.Set:
 		return nil, c.set(args, cmd, "echo")
 	case driven.Close:
-		c.core.Disconnect()
+		c.core.Close()
 		return nil, nil
 	case driven.Send:
 		return c.send(cmd)

@@ -30,7 +30,7 @@ func startServer(host engine.Host, addr netip.AddrPort, config riptide.Config, a
 
 func (s *server) Addr() netip.AddrPort { return s.core.Addr() }
 
-func (s *server) Close() { s.core.Stop() }
+func (s *server) Close() { s.core.Close() }
 
 func (s *server) handle(p *riptide.Peer, e riptide.Event) {
 	name, fields := p.Addr().String(), s.fields(e)
@@ -61,7 +61,7 @@ func (s *server) Do(verb string, args driven.Msg) (driven.Msg, error) {
 	case verb == driven.Set:
 		return nil, s.configure(args, c)
 	case verb == driven.Close && !args.Has("peer"):
-		s.core.Stop()
+		s.core.Close()
 		return nil, nil
 	case verb == driven.Send && !args.Has("peer"):
 		m, err := s.message(c)
