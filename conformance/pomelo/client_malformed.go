@@ -73,6 +73,20 @@ func clientMalformed(s *spec.Suite) {
 		open(l).greeted().expectNoSession(data([]byte(`{"code":200,"sys":{"heartbeat":5}}`)...))
 	})
 
+	for _, c := range []struct{ name, what, schema string }{
+		{"protos-field-not-object", "a field that is a bare number", `{"v":1}`},
+		{"protos-tag-not-number", "a tag that is no number", `{"required uInt32 v":"one"}`},
+	} {
+		topic.It(spec.Spec{
+			Name: c.name, Level: spec.Must, Needs: []string{pomelo.CanProtobuf}, Source: source,
+			Rule: "A handshake response whose protos have " + c.what + " does not crash the client.",
+		}, func(l *lab.Lab) {
+			t := open(l).greeted()
+			t.send(pack(wire.Handshake, []byte(`{"code":200,"sys":{"protos":{"server":{"r.r":`+c.schema+`}}}}`)...))
+			t.poll(settle, is(wire.Ack)) // it may go on or give up
+		})
+	}
+
 	for _, c := range spoilers {
 		topic.It(spec.Spec{
 			Name: c.name, Level: spec.Must, Needs: c.needs, Source: source,

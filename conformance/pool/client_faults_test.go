@@ -52,6 +52,17 @@ var clientFaults = []spectest.Fault{
 			m.Command = wire.EndPool
 		}
 	}), "client/replies/matched-by-command"),
+	fault("forgets a request that has to wait", func(p *peer) {
+		waiting := false
+		in(p, func(t tap) { waiting = false; t.pass() })
+		p.Command = func(verb string, args driven.Msg, do doer) (driven.Msg, error) {
+			if waiting {
+				return nil, nil
+			}
+			waiting = verb == driven.Call
+			return do(verb, args)
+		}
+	}, "client/replies/next-request-not-lost"),
 	fault("matches by the header alone", reads(func(m *wire.Message) {
 		if m.Command == wire.Remove && m.Key == 0 {
 			m.Kind = wire.Reply

@@ -232,6 +232,21 @@ func describeClientReplies(s *spec.Suite) {
 	})
 
 	t.It(spec.Spec{
+		Name: "next-request-not-lost", Level: spec.Must, Source: ruling("client rule 2"), Needs: needs(pool.CanCall),
+		Rule: "A request that the client accepts while another awaits its reply is sent too.",
+	}, func(l *lab.Lab) {
+		s := connect(l)
+		s.ask(endPool(9))
+		first := s.expect(endPool(9))
+		s.answered = append(s.answered, first.Message)
+		// A client that blocks in a call takes the next command only after this.
+		l.After(l.Patience()/8, func() { s.answer(first, wire.OK) })
+		if _, err := l.Ask(driven.Call, driven.Msg{"name": wire.GetActivePools.String()}); err == nil {
+			s.answer(s.expect(listPools()), wire.OK)
+		}
+	})
+
+	t.It(spec.Spec{
 		Name: "told-from-broadcasts", Level: spec.Must, Source: ruling("client rule 3"), Needs: needs(pool.CanCall, pool.CanEvents),
 		Rule: "Another member's REMOVE or SPAWN is not taken for the reply to the client's own, nor a reply for a broadcast.",
 	}, func(l *lab.Lab) {

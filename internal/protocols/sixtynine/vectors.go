@@ -53,6 +53,7 @@ var messageExamples = []example{
 
 	{"nested-65", byClient, nested(65), "too-deep", "No limit on nesting."},
 	{"cut-json", byClient, `{"payloadType":"INIT"`, "bad-json", "A search for substrings in place of a parser."},
+	{"cut-string", byClient, `{"payloadType":"INI`, "bad-json", "A search for the closing quote that runs past the frame."},
 	{"document-example", byClient, "{INIT,null,null,null}", "bad-json", "The document's sketch of a message taken literally."},
 	{"array", byClient, `["INIT"]`, "bad-json", "A value that is no object accepted."},
 	{"null", byClient, "null", "bad-json", "A null dereferenced."},
