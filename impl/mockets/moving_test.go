@@ -180,6 +180,7 @@ func TestADamagedStateNamesTheCause(t *testing.T) {
 		"checksum":         replace(`"sample"`, `"simple"`),
 		"unknown dialect":  reseal(`"ihmc"`, `"other"`),
 		"more than 65536":  reseal(`"base":0`, `"base":99`),
+		"one message's":    reseal(`"first":1,"left":1`, `"first":1,"left":2`),
 		"cannot be cancel": reseal(`"cancelled":[[0,0]]`, `"cancelled":[[0,4294967295]]`),
 	} {
 		_, err := Restore(engine.Simulated(r.client.host), anyAddr, data, Config{}, nil)

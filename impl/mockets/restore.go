@@ -5,6 +5,7 @@ import (
 	"container/heap"
 	"errors"
 	"fmt"
+	"slices"
 
 	"example.com/conform/impl/engine"
 	"example.com/conform/impl/mockets/wire"
@@ -64,6 +65,23 @@ func (s *Session) loadOutgoing(saved *savedSession) error {
 		if err := s.loadMessage(m); err != nil {
 			return fmt.Errorf("outgoing message %d: %w", i+1, err)
 		}
+	}
+	return checkNumbers(saved)
+}
+
+// checkNumbers requires that each message's numbers have been used, and by that message alone.
+func checkNumbers(saved *savedSession) error {
+	age := func(m savedMessage) int64 { return int64(saved.Flows[m.Flow].Next - m.First) }
+	newestFirst := slices.SortedFunc(slices.Values(saved.Outgoing), func(a, b savedMessage) int { return cmp.Compare(age(a), age(b)) })
+	var taken [messageFlows]int64
+	for _, m := range newestFirst {
+		if m.Left == 0 {
+			continue
+		}
+		if age(m)-int64(m.Left) < taken[m.Flow] {
+			return fmt.Errorf("%v: the %d numbers from %d are not one message's own", m.Flow, m.Left, m.First)
+		}
+		taken[m.Flow] = age(m)
 	}
 	return nil
 }
