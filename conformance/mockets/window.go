@@ -264,8 +264,8 @@ func unfragmented(l *lab.Lab, size int) int {
 func (p *peer) expectWindow(want int) {
 	repeat := again(p.message(rs))
 	last := p.insist(repeat)
-	for deadline := p.l.Now() + p.l.Patience(); int(last.Window) != want; last = p.ackFor(repeat) {
-		if p.l.Now() > deadline {
+	for left := p.l.Countdown(); int(last.Window) != want; last = p.ackFor(repeat) {
+		if left() < 0 {
 			p.l.Blame(last)
 			p.l.Mismatch("the window with nothing to hold", fmt.Sprint(want), last.Window)
 		}

@@ -48,8 +48,8 @@ func limits(s *spec.Suite) {
 			}
 			clients[0].leave()
 			clients = clients[1:]
-			for deadline := l.Now() + l.Patience(); admission(l) != admitted; l.Sleep(4 * apart) {
-				if l.Now() > deadline {
+			for left := l.Countdown(); admission(l) != admitted; l.Sleep(4 * apart) {
+				if left() < 0 {
 					l.TimedOut(l.Patience(), "the place of a client that has left")
 				}
 			}

@@ -163,7 +163,7 @@ func describeErrors(s *spec.Suite) {
 	}, func(l *lab.Lab) {
 		ann, bob := joinPair(l)
 		bob.conn.Close()
-		for deadline := l.Now() + l.Patience(); ann.inbox.Len() == 0 && l.Now() < deadline; {
+		for left := l.Countdown(); ann.inbox.Len() == 0 && left() > 0; {
 			ann.send(ann.message(bob.id, "anyone?"))
 			l.Wait(pause, func() bool { return ann.inbox.Len() > 0 })
 		}

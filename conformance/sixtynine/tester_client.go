@@ -88,8 +88,8 @@ func reclaim(l *lab.Lab, id string) (winner *client) {
 		}
 		return false
 	}
-	for wait, deadline := 20*time.Millisecond, l.Now()+l.Patience(); winner == nil; wait *= 2 {
-		if l.Now() > deadline {
+	for wait, left := 20*time.Millisecond, l.Countdown(); winner == nil; wait *= 2 {
+		if left() < 0 {
 			l.TimedOut(l.Patience(), fmt.Sprintf("the freed id %q to be granted", id))
 		}
 		c := dial(l)

@@ -69,22 +69,27 @@ func (l *Lab) Wait(d time.Duration, done func() bool) bool {
 	return false
 }
 
-// waitPatiently is Wait for what the target should do at once. Time for which it
-// waited for a processor is given back, up to twice the patience.
+// Countdown starts the patience, and returns a function that says how much is left. Time for
+// which the target waits for a processor is given back, up to twice the patience.
+func (l *Lab) Countdown() (left func() time.Duration) {
+	end, before := l.Now()+l.Patience(), l.starved()
+	return func() time.Duration { return end + min(l.starved()-before, 2*l.Patience()) - l.Now() }
+}
+
+// waitPatiently is Wait for what the target should do at once.
 func (l *Lab) waitPatiently(done func() bool) bool {
-	if l.Virtual() || l.Patience() <= pulse {
+	if l.Virtual() || l.Patience() < 2*pulse {
 		return l.Wait(l.Patience(), done)
 	}
 	if l.turn(pulse, done) { // nearly always, and asking the system takes time
 		return true
 	}
-	before, given := l.starved(), time.Duration(0)
-	for wait := l.Patience() - pulse; !l.Wait(wait, done); given += wait {
-		if wait = min(l.starved()-before, 2*l.Patience()) - given; wait < pulse {
-			return false
+	for left, wait := l.Countdown(), l.Patience()-pulse; wait >= pulse; wait = left() - pulse {
+		if l.Wait(wait, done) {
+			return true
 		}
 	}
-	return true
+	return false
 }
 
 // Await waits patiently for done to return true, and fails with a timeout if it does not.
