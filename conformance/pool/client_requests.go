@@ -3,6 +3,7 @@ package pool
 import (
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	. "github.com/onsi/gomega"
@@ -239,9 +240,10 @@ func describeClientReplies(s *spec.Suite) {
 		s.ask(endPool(9))
 		first := s.expect(endPool(9))
 		s.answered = append(s.answered, first.Message)
-		// A client that blocks in a call takes the next command only after this.
-		l.After(l.Patience()/8, func() { s.answer(first, wire.OK) })
-		if _, err := l.Ask(driven.Call, driven.Msg{"name": wire.GetActivePools.String()}); err == nil {
+		answerFirst := sync.OnceFunc(func() { s.answer(first, wire.OK) })
+		l.After(l.Patience()/8, answerFirst) // a client that blocks in a call takes no command until then
+		_, refused := l.Ask(driven.Call, driven.Msg{"name": wire.GetActivePools.String()})
+		if answerFirst(); refused == nil {
 			s.answer(s.expect(listPools()), wire.OK)
 		}
 	})

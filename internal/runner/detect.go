@@ -101,12 +101,13 @@ func probeAll(ctx context.Context, guesses []*guess) *guess {
 	defer cancel()
 	var probes sync.WaitGroup
 	for _, g := range guesses {
+		alone := g.alone() // the probe writes to g
 		probes.Go(func() {
 			if g.probe(ctx); g.found.Speaks {
 				cancel()
 			}
 		})
-		if g.alone() {
+		if alone {
 			probes.Wait()
 		}
 		if ctx.Err() != nil {
