@@ -213,6 +213,10 @@ func TestClientOnSockets(t *testing.T) {
 			t.Fatalf("message %d: got %v", i, m)
 		}
 	}
+	// The relay counts a write as queued until it returns, and resets a client that it takes to be far behind.
+	if err := ann.Send(ctx, "ann", "last"); err != nil || must(ann.Receive(ctx)).Content != "last" {
+		t.Fatalf("the last message: %v", err)
+	}
 	if !relay.Kick("ann") || relay.Kick("ann") || len(relay.Clients()) != 0 {
 		t.Error("Kick must find the client once")
 	}
